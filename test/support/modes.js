@@ -1,0 +1,39 @@
+import { selected } from './setups.js';
+
+export { rejection, sleep, until } from './async.js';
+
+export const inNode = typeof document === 'undefined';
+
+const platformFile = inNode ? './platform-node.js' : './platform-browser.js';
+const platform = await import(platformFile);
+
+/** `library` is the `tables` entry. `uniqueName()` is a `name` that nothing uses: in Node, a temporary path. */
+export const { library, uniqueName } = platform;
+
+/**
+ * Declares a suite once for each mode and storage of this platform, or of `storages` only.
+ * `open(options)` resolves to a handle, under a fresh name unless one is given, that is closed after the test.
+ */
+export function eachMode(title, declare, { storages } = {}) {
+  for (const { mode, storage } of selected(platform.setups)) {
+    if (storages && !storages.includes(storage)) continue;
+    const label = `${title} (${mode}, ${storage})`;
+    const missing = platform.missingFeature(storage);
+    if (missing) {
+      describe(label, () => it.skip(`needs ${missing}, which this browser lacks`));
+      continue;
+    }
+    describe(label, () => {
+      const handles = [];
+      async function open(options) {
+        const start = mode === 'init' ? library.init : library.SQLiteWorker;
+        const handle = await start({ name: uniqueName(), storage, ...options });
+        handles.push(handle);
+        return handle;
+      }
+      declare({ open, mode, storage });
+      // Last, so that the suite's own hooks can lift their faults first. A test may leave a handle broken.
+      afterEach(() => Promise.allSettled(handles.splice(0).map(handle => handle.close())));
+    });
+  }
+}

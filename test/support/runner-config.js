@@ -1,0 +1,59 @@
+import { writeFileSync } from 'node:fs';
+import { defaultReporter } from '@web/test-runner';
+import { freePort, root, sendFile } from './server.js';
+
+/** Built files, and scripts that are no modules, must reach the browser byte for byte. */
+const UNTRANSFORMED = ['/dist/', '/node_modules/sqlite-worker/', '/test/fixtures/'];
+
+/** The web-test-runner configuration for these launchers. */
+export async function runnerConfig(browsers) {
+  const { GREP, MODES, STORAGES } = process.env;
+  return {
+    rootDir: root,
+    files: ['test/behaviour/*.test.js', 'test/browser/*.test.js'],
+    browsers,
+    // A tab in the background has its timers slowed.
+    concurrency: 1,
+    // Given "localhost" or "127.0.0.1", the runner listens on every interface.
+    hostname: '127.1',
+    port: await freePort(),
+    nodeResolve: { exportConditions: ['browser'] },
+    middleware: [serveUntransformed],
+    browserStartTimeout: 120_000,
+    testsStartTimeout: 120_000,
+    testsFinishTimeout: 600_000,
+    testFramework: { config: { timeout: 20_000, ...(GREP && { grep: GREP }) } },
+    testRunnerHtml: framework => `<!doctype html>
+      <meta charset="utf-8">
+      <link rel="icon" href="data:,">
+      <script>globalThis.testFilters = ${JSON.stringify({ MODES, STORAGES })}</script>
+      <script type="module" src="${framework}"></script>`,
+    reporters: [defaultReporter({ reportTestProgress: Boolean(process.stdout.isTTY) }), tallyReporter()],
+  };
+}
+
+function serveUntransformed(context, next) {
+  if (!UNTRANSFORMED.some(prefix => context.path.startsWith(prefix))) return next();
+  context.respond = false;
+  return sendFile(context.res, context.path);
+}
+
+/** Prints the counts, and hands them to `npm test`. */
+function tallyReporter() {
+  const testsOf = suite => (suite ? [...suite.tests, ...suite.suites.flatMap(testsOf)] : []);
+  return {
+    stop({ sessions }) {
+      const tally = { passed: 0, failed: 0, skipped: 0 };
+      for (const session of sessions) {
+        const tests = testsOf(session.testResults);
+        const failed = tests.filter(test => test.error).length;
+        tally.passed += tests.filter(test => test.passed).length;
+        tally.skipped += tests.filter(test => test.skipped).length;
+        // A file can fail with no failed test: it did not load, or a hook threw.
+        tally.failed += session.passed ? failed : Math.max(failed, 1);
+      }
+      console.log(`  ${tally.passed} passing, ${tally.failed} failing, ${tally.skipped} skipped`);
+      if (process.env.TALLY_FILE) writeFileSync(process.env.TALLY_FILE, JSON.stringify(tally));
+    },
+  };
+}
