@@ -1,0 +1,54 @@
+import { closeSync, constants, existsSync, openSync, realpathSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { SQLiteError } from '../../api/sqlite-error.js';
+import type { Shared } from '../paged/page-file.js';
+import { pagedStorage } from '../paged/paged-storage.js';
+import { fileAt } from '../paged/undo-log.js';
+import type { StorageDriver } from '../storage.js';
+import { guard, openFile } from './files.js';
+import { NodeDisk } from './node-disk.js';
+
+/** Creates the file if need be, and returns its real path, so that every link to it finds the same lock. */
+function locate(name: string): string {
+  const refuse = (reason: string): never => {
+    throw new SQLiteError(
+      'STORAGE_FAILED',
+      `With storage: 'file', name is the path of a file, but ${reason}`,
+    );
+  };
+  if (name === ':memory:') refuse("':memory:' is none. Use storage: 'memory'");
+  const path = resolve(name);
+  if (!existsSync(dirname(path))) refuse(`the directory ${dirname(path)} does not exist. Create it first`);
+  return guard(path, () => {
+    if (!existsSync(path)) closeSync(openSync(path, constants.O_RDWR | constants.O_CREAT, 0o644));
+    if (!statSync(path).isFile()) refuse(`${path} is something else`);
+    return realpathSync(path);
+  });
+}
+
+export const fileDriver: StorageDriver = {
+  maxSize: Number.POSITIVE_INFINITY,
+
+  async open(settings, listener) {
+    const path = locate(settings.name);
+    return pagedStorage(settings, listener, hints => new NodeDisk(path, settings, hints));
+  },
+
+  async openSnapshot(shared) {
+    const [moment, [mainPath, undoPath]] = shared as Shared;
+    const main = openFile(mainPath, 'r');
+    try {
+      const undo = openFile(undoPath, 'r');
+      return {
+        ...fileAt(moment, main, undo),
+        close() {
+          main.close();
+          undo.close();
+        },
+      };
+    } catch (error) {
+      main.close();
+      throw error;
+    }
+  },
+};

@@ -1,0 +1,60 @@
+import { createHash } from 'node:crypto';
+import { readFileSync, readlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
+import process from 'node:process';
+import { hasCode } from './files.js';
+
+let self: string | undefined;
+
+/** The fields of a thread's `stat` file in /proc: its state, and when it started. */
+function threadStatus(path: string): [state: string, started: string] {
+  const text = readFileSync(`/proc/${path}/stat`, 'latin1');
+  const fields = text.slice(text.lastIndexOf(')') + 2).split(' ');
+  return [fields[0], fields[19]];
+}
+
+function describe(): string {
+  const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 12);
+  try {
+    const [pid, , thread] = readlinkSync('/proc/thread-self').split('/');
+    const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'latin1');
+    const scope = digest(boot + readlinkSync('/proc/self/ns/pid'));
+    if (Number(pid) === process.pid) return `${scope}-${pid}-${thread}-${threadStatus('thread-self')[1]}`;
+  } catch {
+    // Not Linux, or not allowed to look.
+  }
+  try {
+    // Linux containers can share a host name and still number their processes apart.
+    if (process.platform !== 'linux') return `${digest(hostname())}-${process.pid}`;
+  } catch {
+    // Deno without --allow-sys.
+  }
+  return `${digest(String(Math.random()))}-${process.pid}`;
+}
+
+/** Names this thread, in a form that fits in a file name. It starts with the scope of its process number. */
+export function currentOwner(): string {
+  self ??= describe();
+  return self;
+}
+
+/** Whether an owner still runs, or `undefined` where the system cannot tell, as for another container. */
+export function isAlive(owner: string): boolean | undefined {
+  const [scope, pid, thread, started] = owner.split('-');
+  if (!currentOwner().startsWith(`${scope}-`)) return undefined;
+  if (thread) {
+    try {
+      const [state, startedAt] = threadStatus(`${pid}/task/${thread}`);
+      return startedAt === started && state !== 'Z' && state !== 'X';
+    } catch (error) {
+      if (!hasCode(error, 'ENOENT', 'ESRCH')) return undefined;
+    }
+  }
+  try {
+    process.kill(Number(pid), 0);
+    // The process can be seen, so a thread that is missing from it has ended.
+    return thread ? false : undefined;
+  } catch (error) {
+    return hasCode(error, 'ESRCH') ? false : undefined;
+  }
+}

@@ -1,0 +1,53 @@
+import { SQLiteError } from '../../api/sqlite-error.js';
+import type { Shared } from '../paged/page-file.js';
+import { pagedStorage } from '../paged/paged-storage.js';
+import { fileAt } from '../paged/undo-log.js';
+import type { StorageDriver } from '../storage.js';
+import { fail, openDirectory, openFile } from './files.js';
+import { OpfsDisk } from './opfs-disk.js';
+
+/** File systems limit the length and the characters of a name, and some ignore its case. */
+async function directoryName(name: string): Promise<string> {
+  const digest = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(JSON.stringify(name)));
+  const hash = new DataView(digest).getBigUint64(0).toString(16);
+  return `sqlite-keep-${name.slice(0, 40).replace(/[^\w-]/g, '_')}-${hash}`;
+}
+
+function unavailable(cause?: unknown): never {
+  throw new SQLiteError(
+    'STORAGE_FAILED',
+    "storage: 'opfs' needs SQLiteWorker, a secure context and a browser that allows OPFS. Otherwise use storage: 'indexeddb'",
+    { cause },
+  );
+}
+
+export const opfsDriver: StorageDriver = {
+  maxSize: Number.POSITIVE_INFINITY,
+
+  async open(settings, listener) {
+    if (!('FileSystemSyncAccessHandle' in globalThis && navigator.storage?.getDirectory)) unavailable();
+    // Private windows have the API and refuse its use.
+    const [name] = await Promise.all([
+      directoryName(settings.name),
+      navigator.storage.getDirectory().catch(unavailable),
+    ]);
+    return pagedStorage(settings, listener, hints => new OpfsDisk(name, settings, hints));
+  },
+
+  async openSnapshot(shared) {
+    const [moment, [name, mainName, undoName]] = shared as Shared;
+    const directory = await openDirectory(name).catch(fail);
+    const main = await openFile(directory, mainName).catch(fail);
+    const undo = await openFile(directory, undoName).catch(error => {
+      main.close();
+      fail(error);
+    });
+    return {
+      ...fileAt(moment, main, undo),
+      close() {
+        main.close();
+        undo.close();
+      },
+    };
+  },
+};

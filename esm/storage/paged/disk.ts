@@ -1,0 +1,40 @@
+import type { Journal, Storage, Wait, WritableFile } from '../storage.js';
+
+export type DiskFile = Required<WritableFile>;
+
+/** The tables that one connection wrote between two revisions of the file. */
+export type News = [from: string, to: string, tables: string[] | null];
+
+export interface DiskListener {
+  wanted(): void;
+  saved(news: News): void;
+  destroyed(): void;
+}
+
+/** A file that may become the database. */
+export interface Draft {
+  readonly file: DiskFile;
+  /** Swaps it in atomically and durably. */
+  install(): Promise<void>;
+  discard(): Promise<void>;
+}
+
+/** What differs between OPFS and a file system: where the files are, and how they are locked. */
+export interface Disk
+  extends Pick<Storage, 'linger' | 'sharing' | 'leased' | 'release' | 'lead' | 'destroy' | 'close'> {
+  readonly main: WritableFile;
+  readonly journal: Journal;
+  /** Differs whenever `main` has become another file. */
+  readonly identity: string;
+  /** Where a reader worker finds `main` and the undo file. */
+  readonly address: string[];
+
+  /** Takes the lease and opens the files. Resolves to false if the database was destroyed meanwhile. */
+  acquire(wait: Wait): Promise<boolean>;
+  announce(news: News): void;
+  temporary(): DiskFile;
+  /** The file for the undo log that reader workers can open. Closing it drops its contents. */
+  undo(): DiskFile;
+  draft(): Promise<Draft>;
+  lend?: Storage['lend'];
+}

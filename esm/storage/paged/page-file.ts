@@ -1,0 +1,92 @@
+import { SQLiteError } from '../../api/sqlite-error.js';
+import type { Journal, MainFile, Snapshot } from '../storage.js';
+import type { Disk } from './disk.js';
+import { BufferedJournal, journalPages, readView } from './journal.js';
+import { fileAt, type Moment, UndoLog } from './undo-log.js';
+
+/** What `Snapshot.share` posts to a reader worker. */
+export type Shared = [moment: Moment, address: string[]];
+
+/** The database file, written in place under SQLite's rollback journal. */
+export class PageFile implements MainFile {
+  readonly journal: Journal;
+  /** Set by each commit. */
+  unsaved = false;
+  readonly #disk: Disk;
+  readonly #sharesSnapshots: boolean;
+  readonly #buffered = new BufferedJournal();
+  /** The committed size, while an open transaction has written to the file. */
+  #sizeBefore: number | undefined;
+  #undo: UndoLog | undefined;
+  #snapshots = 0;
+
+  constructor(disk: Disk, sharesSnapshots: boolean) {
+    this.#disk = disk;
+    this.#sharesSnapshots = sharesSnapshots;
+    this.journal = { ...disk.journal, open: () => this.#buffered.open(disk.journal.open()) };
+  }
+
+  size(): number {
+    return this.#disk.main.size();
+  }
+
+  read(target: Uint8Array, offset: number): number {
+    return this.#disk.main.read(target, offset);
+  }
+
+  write(source: Uint8Array, offset: number): void {
+    this.#willChange(offset, offset + source.length);
+    this.#disk.main.write(source, offset);
+  }
+
+  truncate(size: number): void {
+    this.#willChange(size, this.size());
+    this.#disk.main.truncate(size);
+  }
+
+  sync(): void {
+    this.#disk.main.sync?.();
+  }
+
+  endTransaction(committed: boolean): void {
+    this.unsaved ||= committed;
+    this.#sizeBefore = undefined;
+  }
+
+  snapshot(): Snapshot {
+    const disk = this.#disk;
+    this.#undo ??= new UndoLog(this, this.#sharesSnapshots ? disk.undo() : disk.temporary());
+    const undo = this.#undo;
+    const moment = undo.mark(this.#sizeBefore ?? this.size());
+    let released = false;
+    this.#snapshots++;
+    const release = (): void => {
+      if (!released && --this.#snapshots === 0) {
+        this.#undo = undefined;
+        undo.file.close();
+      }
+      released = true;
+    };
+    try {
+      if (this.#sizeBefore) this.#logSpilledPages(undo);
+    } catch (error) {
+      release();
+      throw error;
+    }
+    return { ...fileAt(moment, this, undo.file), share: (): Shared => [moment, disk.address], release };
+  }
+
+  /** A transaction too large for SQLite's cache has overwritten pages, and the journal has the originals. */
+  #logSpilledPages(undo: UndoLog): void {
+    if (readView(this.#buffered, 24, 4).getUint32(0) !== undo.pageSize) {
+      throw new SQLiteError('SQLITE_BUSY', 'End the open transaction first');
+    }
+    for (const [index, page] of journalPages(this.#buffered)) undo.add(index, page);
+  }
+
+  #willChange(from: number, to: number): void {
+    this.#buffered.drain();
+    this.#sizeBefore ??= this.size();
+    this.#undo?.preserve(from, to);
+  }
+}

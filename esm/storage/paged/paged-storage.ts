@@ -1,0 +1,129 @@
+import { SQLiteError } from '../../api/sqlite-error.js';
+import type { Storage, StorageListener, StorageSettings } from '../storage.js';
+import type { Disk, DiskListener } from './disk.js';
+import { readView } from './journal.js';
+import { PageFile } from './page-file.js';
+
+/** Where the file header counts commits. */
+export const CHANGE_COUNTER = 24;
+
+/** A database that stays on disk. Its one lock is the lease, for reading as for writing. */
+export function pagedStorage(
+  settings: StorageSettings,
+  listener: StorageListener,
+  openDisk: (listener: DiskListener) => Disk,
+): Storage {
+  let identity: string | undefined;
+  let vacant = false;
+  /** The last revision that the host knows of. */
+  let known: string;
+  /** How far an unbroken run of news leads on from `known`, and the tables that it names. */
+  let heard: string;
+  let heardTables = new Set<string>();
+
+  const disk = openDisk({
+    wanted: () => listener.wanted(),
+    destroyed: () => listener.destroyed(),
+    saved([from, to, tables]) {
+      if (from === heard && tables) {
+        heard = to;
+        for (const table of tables) heardTables.add(table);
+      }
+      if (to !== known) listener.stale();
+    },
+  });
+  const main = new PageFile(disk, settings.sharesSnapshots);
+
+  /** Notes the file's revision, and returns the one noted before. */
+  function advance(): string {
+    const before = known;
+    known = heard = `${disk.identity} ${readView(main, CHANGE_COUNTER, 4).getUint32(0)}`;
+    // Until a crashed transaction is rolled back, the header may count it.
+    if (disk.journal.exists()) known += '?';
+    identity = disk.identity;
+    heardTables = new Set();
+    return before;
+  }
+
+  function announce(tables: string[] | null): void {
+    main.unsaved = false;
+    disk.announce([advance(), known, tables]);
+  }
+
+  const acquire: Storage['acquire'] = async wait => {
+    if (disk.leased) return;
+    try {
+      if (!(await disk.acquire(wait))) {
+        listener.destroyed();
+        throw new SQLiteError('CLOSED', 'The database was destroyed');
+      }
+      const replaced = identity !== disk.identity;
+      const [explained, tables] = [heard, [...heardTables]];
+      const before = advance();
+      vacant = main.size() === 0;
+      if (before && before !== known)
+        listener.changed({ tables: explained === known ? tables : null, replaced });
+    } catch (error) {
+      disk.release();
+      throw error;
+    }
+  };
+
+  return {
+    main,
+    journal: main.journal,
+    readsNeedLease: true,
+    get vacant() {
+      return vacant;
+    },
+    get current() {
+      return disk.leased;
+    },
+    get leased() {
+      return disk.leased;
+    },
+    get unsaved() {
+      return main.unsaved;
+    },
+    get linger() {
+      return disk.linger;
+    },
+    get sharing() {
+      return disk.sharing;
+    },
+    refresh: acquire,
+    acquire,
+    release: () => disk.release(),
+    // SQLite has stored each commit already, so there is only the news to send, and nothing to revert.
+    save: async tables => announce(tables),
+    revert() {
+      main.unsaved = false;
+    },
+    snapshot: () => main.snapshot(),
+    temporary: () => disk.temporary(),
+    lend: disk.lend?.bind(disk),
+    async stage(pieces) {
+      const { file, install, discard } = await disk.draft();
+      let size = 0;
+      try {
+        for await (const piece of pieces) {
+          file.write(piece, size);
+          size += piece.length;
+        }
+        file.sync();
+      } catch (error) {
+        await discard();
+        throw error;
+      }
+      return {
+        size: () => size,
+        read: file.read,
+        install: () => install().then(() => announce(null)),
+        discard,
+      };
+    },
+    lead: signal => disk.lead(signal),
+    destroy: () => disk.destroy(),
+    close: () => disk.close(),
+  };
+}
