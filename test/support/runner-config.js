@@ -3,7 +3,7 @@ import { defaultReporter } from '@web/test-runner';
 import { freePort, root, sendFile } from './server.js';
 
 /** Built files, and scripts that are no modules, must reach the browser byte for byte. */
-const UNTRANSFORMED = ['/dist/', '/node_modules/sqlite-worker/', '/test/fixtures/'];
+const UNTRANSFORMED = ['/dist/', '/node_modules/sql.js/', '/node_modules/sqlite-worker/', '/test/fixtures/'];
 
 /** The web-test-runner configuration for these launchers. */
 export async function runnerConfig(browsers) {

@@ -1,0 +1,60 @@
+import '../fixtures/faults.js';
+
+const WORKER = new URL('../fixtures/faulty-worker.js', import.meta.url);
+
+/**
+ * Controls the IndexedDB of one handle, which must be opened with `faults.options`: see `fixtures/faults.js`.
+ * With `init` that is the IndexedDB of the whole page.
+ */
+export class Faults {
+  #worker;
+
+  constructor(mode) {
+    if (mode === 'worker') this.#worker = new Worker(WORKER);
+    this.options = this.#worker ? { worker: () => this.#worker } : {};
+  }
+
+  fail(kind, after) {
+    return this.#call('fail', kind, after);
+  }
+
+  heal() {
+    return this.#call('fail', null);
+  }
+
+  disconnect(announced) {
+    return this.#call('disconnect', announced);
+  }
+
+  takeCounts() {
+    return this.#call('takeCounts');
+  }
+
+  /** Does not wait for the worker, which may have ended. */
+  dispose() {
+    this.heal();
+  }
+
+  async #call(faultMethod, ...values) {
+    if (!this.#worker) return storageFaults[faultMethod](...values);
+    const { port1, port2 } = new MessageChannel();
+    this.#worker.postMessage({ faultMethod, values }, [port2]);
+    const { data } = await new Promise(resolve => {
+      port1.onmessage = resolve;
+    });
+    port1.close();
+    return data;
+  }
+}
+
+/** Gives the enclosing suite a function that makes `Faults`, which are lifted after each test. */
+export function useFaults(mode) {
+  const made = [];
+  afterEach(() => {
+    for (const faults of made.splice(0)) faults.dispose();
+  });
+  return () => {
+    made.push(new Faults(mode));
+    return made.at(-1);
+  };
+}
