@@ -1,0 +1,50 @@
+import type { Queries } from '../api/database.js';
+import { SQLiteError } from '../api/sqlite-error.js';
+import type { SQLValue } from '../api/values.js';
+
+/** A row of `sqlite_schema`. */
+export interface SchemaObject {
+  type: 'table' | 'index' | 'view' | 'trigger';
+  name: string;
+  table: string;
+  sql: string;
+}
+
+export interface Column {
+  name: string;
+  type: string;
+  notnull: SQLValue;
+  dflt_value: string | null;
+  pk: SQLValue;
+  /** Not 0 for a generated column. */
+  hidden: SQLValue;
+}
+
+/** Everything that was made by a statement, oldest first. */
+export const readObjects = (tx: Queries): Promise<SchemaObject[]> =>
+  tx.all`SELECT type, name, tbl_name AS "table", sql FROM main.sqlite_schema WHERE sql NOT NULL ORDER BY rowid`;
+
+export const readColumns = (tx: Queries, table: string, schema = 'main'): Promise<Column[]> =>
+  tx.all`SELECT * FROM pragma_table_xinfo(${table}, ${schema}) ORDER BY cid`;
+
+export async function readTable(tx: Queries, name: string): Promise<SchemaObject | null> {
+  return tx.get`SELECT type, name, tbl_name AS "table", sql FROM main.sqlite_schema
+    WHERE type = 'table' AND name = ${name} COLLATE NOCASE`;
+}
+
+export const namesOf = (items: readonly { name: string }[]): string[] => items.map(({ name }) => name);
+
+export const isOrdinary = (column: Column): boolean => !Number(column.hidden);
+
+let explained = 0;
+
+/** Compiles a statement without running it. The text is unique: a cached `EXPLAIN` misses schema changes. */
+export const explain = async (tx: Queries, statement: string): Promise<SQLValue[][]> =>
+  (await tx.execute(`EXPLAIN /* ${explained++} */ ${statement}`)).rows;
+
+/** Resolves to SQLite's objection to a statement. Any other failure, such as a full disk, still rejects. */
+export const orRefusal = <T>(attempt: Promise<T>): Promise<T | SQLiteError> =>
+  attempt.catch(error => {
+    if (error instanceof SQLiteError && error.code === 'SQLITE_ERROR') return error;
+    throw error;
+  });

@@ -1,0 +1,117 @@
+import type { Database, Queries } from '../api/database.js';
+import { SQLiteError } from '../api/sqlite-error.js';
+import { namesOf, readColumns, readObjects, readTable } from './catalog.js';
+import { findBroken, mentions, refuseUseOfDropped } from './dependents.js';
+import { ForeignKeyGuard } from './foreign-keys.js';
+import { compareIndexes } from './indexes.js';
+import { type Records, readRecords, writeRecord } from './records.js';
+import { pendingRenames, recordRenames, renameColumns } from './renames.js';
+import { reshape } from './reshape.js';
+import { matches, SCRATCH } from './shape.js';
+import { quote, sameName, TRANSIENT } from './sql-text.js';
+import type { Schema, Table } from './validate.js';
+
+/** Pragmas that would change what the steps do. */
+const SUSPENDED = ['foreign_keys', 'legacy_alter_table', 'ignore_check_constraints', 'writable_schema'];
+
+/** Makes the database match the schema, in one transaction. After a failure the handle is fit only to close. */
+export async function migrate(db: Database, schema: Schema): Promise<void> {
+  const settings = await Promise.all(SUSPENDED.map(name => db.execute(`PRAGMA ${name}`)));
+  await db.execute(
+    `${SUSPENDED.map(name => `PRAGMA ${name} = 0;`).join('')} ATTACH ':memory:' AS ${SCRATCH}`,
+  );
+
+  // Most opens find nothing to do, and need not wait for the write lock.
+  const { isCurrent } = await db.transaction(tx => survey(tx, schema), { readOnly: true, timeout: Infinity });
+  if (!isCurrent) await db.transaction(tx => update(tx, schema), { timeout: Infinity });
+
+  const restore = SUSPENDED.map((name, at) => `PRAGMA ${name} = ${settings[at].rows[0][0]};`);
+  await db.execute(`${restore.join('')} DETACH ${SCRATCH}`);
+}
+
+async function survey(tx: Queries, { tables, version }: Schema) {
+  const [records, objects] = await Promise.all([readRecords(tx), readObjects(tx)]);
+  const storedVersion = records.get('version') ?? 0;
+  const refuse = (declared: string) => {
+    const message = `The database has schema version ${storedVersion}, but this code declares ${declared}`;
+    return new SQLiteError('SCHEMA_NEWER', message);
+  };
+  if (version !== undefined && version < storedVersion) throw refuse(`version ${version}`);
+
+  const outdated: Table[] = [];
+  await forEachTable(tables, async table => {
+    const stored = objects.find(({ type, name }) => type === 'table' && sameName(name, table.name));
+    if (stored?.sql.startsWith('CREATE VIRTUAL')) throw new Error('it is a virtual table');
+    const { obsolete, missing } = compareIndexes(table, objects);
+    const columns = table.formerNames.size > 0 ? namesOf(await readColumns(tx, table.name)) : [];
+    const steps = obsolete.length + missing.length + pendingRenames(table, columns, records).size;
+    if (!stored || steps > 0 || !(await matches(tx, table, stored.sql))) outdated.push(table);
+  });
+  // Code from before the first `version` is stale too.
+  if (version === undefined && storedVersion > 0 && outdated.length > 0) {
+    throw refuse('other tables and no version');
+  }
+  const raise = version !== undefined && version > storedVersion ? version : undefined;
+  return { records, outdated, raise, isCurrent: outdated.length === 0 && !raise };
+}
+
+async function update(tx: Queries, schema: Schema): Promise<void> {
+  // Another tab may have migrated while this one waited for the lock.
+  const { records, outdated, raise } = await survey(tx, schema);
+  if (outdated.length > 0) await changeTables(tx, schema.tables, outdated, records);
+  if (raise) await writeRecord(tx, 'version', raise);
+}
+
+async function changeTables(tx: Queries, tables: Table[], outdated: Table[], records: Records) {
+  const existing: Table[] = [];
+  await forEachTable(outdated, async table => {
+    if (await readTable(tx, table.name)) return existing.push(table);
+    await tx.execute(`CREATE TABLE ${quote(table.name)} ${table.body}`);
+    await recordRenames(tx, table);
+  });
+
+  const brokenBefore = await findBroken(tx);
+  await forEachTable(existing, async table => {
+    // SQLite renames nothing while any view or trigger is broken, unless writable_schema is on.
+    const passOver = brokenBefore.length > 0 && !brokenBefore.some(object => mentions(object, table.name));
+    await tx.execute(`PRAGMA writable_schema = ${passOver}`);
+    await renameColumns(tx, table, records);
+    await tx.execute('PRAGMA writable_schema = OFF');
+  });
+  const renamed = await readObjects(tx);
+
+  // Every table, because a rename also rewrites the foreign keys of those that matched.
+  const keys = new ForeignKeyGuard(tx);
+  const isDeclared = (name: string) => tables.some(table => sameName(table.name, name));
+  const changed = { name: namesOf(existing).join(', ') };
+  await forEachTable([changed], async () => {
+    for (const object of renamed) {
+      if (object.type !== 'index' && !(object.type === 'table' && isDeclared(object.name)))
+        refuseUseOfDropped(object);
+    }
+  });
+  await forEachTable(tables, table => reshape(tx, table, keys));
+  await forEachTable(
+    keys.tables.map(name => ({ name })),
+    ({ name }) => keys.verify(name),
+  );
+  await forEachTable([changed], async () => {
+    for (const { type, name, reason } of await findBroken(tx)) {
+      if (brokenBefore.some(object => object.type === type && object.name === name)) continue;
+      throw new Error(`${type} ${name} would stop working: ${reason.message}`, { cause: reason });
+    }
+  });
+}
+
+/** Runs a step for each table in turn, and names the table in a failure. */
+async function forEachTable<T extends { name: string }>(tables: T[], step: (table: T) => Promise<unknown>) {
+  for (const table of tables) {
+    try {
+      await step(table);
+    } catch (cause) {
+      if (cause instanceof SQLiteError && !cause.code.startsWith('SQLITE_')) throw cause;
+      const reason = (cause as Error).message.replaceAll(TRANSIENT, '');
+      throw new SQLiteError('MIGRATION_FAILED', `Cannot migrate table ${table.name}: ${reason}`, { cause });
+    }
+  }
+}

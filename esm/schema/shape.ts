@@ -1,0 +1,75 @@
+import type { Queries } from '../api/database.js';
+import { type Column, explain, isOrdinary, orRefusal, readColumns } from './catalog.js';
+import { bodyOf, fold, quote, tokens, unquote } from './sql-text.js';
+import type { Table } from './validate.js';
+
+/** An attached in-memory database, where SQLite shows what a definition means. Empty between trials. */
+export const SCRATCH = 'sqlite_keep_scratch';
+
+/** Makes an empty table in the scratch database, for as long as `inspect` takes. */
+export async function trial<T>(tx: Queries, name: string, body: string, inspect: () => Promise<T>) {
+  await tx.execute(`CREATE TABLE ${SCRATCH}.${quote(name)} ${body}`);
+  try {
+    return await inspect();
+  } finally {
+    await tx.execute(`DROP TABLE IF EXISTS ${SCRATCH}.${quote(name)}`);
+  }
+}
+
+/** Whether the stored table, after these `ALTER TABLE` clauses, would be the declared one. */
+export async function matches(tx: Queries, table: Table, storedSql: string, clauses: string[] = []) {
+  const { name, body } = table;
+  if (clauses.length === 0 && bodyOf(storedSql) === body) return true;
+  const declared = await trial(tx, name, body, () => shapeOf(tx, name));
+  const stored = trial(tx, name, bodyOf(storedSql), async () => {
+    for (const clause of clauses) await tx.execute(`ALTER TABLE ${SCRATCH}.${quote(name)} ${clause}`);
+    return shapeOf(tx, name);
+  });
+  return (await orRefusal(stored)) === declared;
+}
+
+/**
+ * Text that is equal for two tables that behave alike, however they are spelled. No pragma shows checks,
+ * collations, conflict clauses or generated values, but the programs that write and read a row do.
+ */
+async function shapeOf(tx: Queries, name: string): Promise<string> {
+  const target = `${SCRATCH}.${quote(name)}`;
+  const columns = await readColumns(tx, name, SCRATCH);
+  const [write, read, source, kind, keys] = await Promise.all([
+    explain(tx, `INSERT INTO ${target} VALUES (${columns.filter(isOrdinary).map(() => 0)})`),
+    explain(tx, `SELECT ${columns.map(column => `${quote(column.name)} < ''`)} FROM ${target} NOT INDEXED`),
+    tx.execute<[string]>(`SELECT sql FROM ${SCRATCH}.sqlite_schema WHERE name = ?`, [name]),
+    tx.execute('SELECT wr, strict FROM pragma_table_list(?) WHERE schema = ?', [name, SCRATCH]),
+    tx.execute('SELECT * FROM pragma_foreign_key_list(?, ?) ORDER BY id, seq', [name, SCRATCH]),
+  ]);
+  return JSON.stringify([
+    columns.map(describeColumn),
+    [...write, ...read].map(row => describeInstruction(row.map(String))),
+    kind.rows.join(),
+    keys.rows.map(key => key.map(part => fold(String(part)))),
+    unreported(source.rows[0][0]),
+  ]);
+}
+
+function describeColumn({ name, type, notnull, dflt_value, pk, hidden }: Column) {
+  // In a default, every kind of quotes makes a string.
+  const value = tokens(dflt_value ?? 'null').map(token => [unquote(token), token === unquote(token)]);
+  return [name, tokens(type), value, `${notnull} ${pk} ${hidden}`];
+}
+
+/** Leaves out page numbers, schema counters and error messages. */
+function describeInstruction([, opcode, p1, p2, p3, p4, p5]: string[]) {
+  if (opcode === 'Transaction' || opcode === 'TableLock') return opcode;
+  const page = /^Open(Read|Write)/.test(opcode);
+  return [opcode, p1, page || p2, p3, opcode.startsWith('Halt') || p4, p5];
+}
+
+/** What neither pragmas nor programs show in full: deferred keys, names of checks, blobs and long numbers. */
+function unreported(sql: string): string[] {
+  return tokens(bodyOf(sql)).flatMap((token, at, all) => {
+    if (token === 'references' || /^x'|^\d{9}/.test(token)) return token;
+    if (token === 'deferrable' && all[at - 1] !== 'not' && all[at + 2] === 'deferred') return token;
+    if (token === 'constraint' && all[at + 2] === 'check') return unquote(all[at + 1]).toLowerCase();
+    return [];
+  });
+}
