@@ -35,7 +35,7 @@ export const fileDriver: StorageDriver = {
   },
 
   async openSnapshot(shared) {
-    const [moment, [mainPath, undoPath]] = shared as Shared;
+    const [moment, [mainPath, undoPath]] = shared as Shared<string[]>;
     const main = openFile(mainPath, 'r');
     try {
       const undo = openFile(undoPath, 'r');

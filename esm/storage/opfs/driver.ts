@@ -3,8 +3,9 @@ import type { Shared } from '../paged/page-file.js';
 import { pagedStorage } from '../paged/paged-storage.js';
 import { fileAt } from '../paged/undo-log.js';
 import type { StorageDriver } from '../storage.js';
+import { readThrough } from './commit-log.js';
 import { fail, openDirectory, openFile } from './files.js';
-import { OpfsDisk } from './opfs-disk.js';
+import { type Address, OpfsDisk, UNDO } from './opfs-disk.js';
 
 /** File systems limit the length and the characters of a name, and some ignore its case. */
 async function directoryName(name: string): Promise<string> {
@@ -35,15 +36,19 @@ export const opfsDriver: StorageDriver = {
   },
 
   async openSnapshot(shared) {
-    const [moment, [name, mainName, undoName]] = shared as Shared;
+    const [moment, [name, mainName, logged]] = shared as Shared<Address>;
     const directory = await openDirectory(name).catch(fail);
     const main = await openFile(directory, mainName).catch(fail);
-    const undo = await openFile(directory, undoName).catch(error => {
+    const undo = await openFile(directory, UNDO).catch(error => {
       main.close();
       fail(error);
     });
     return {
-      ...fileAt(moment, main, undo),
+      ...fileAt(
+        moment,
+        { ...main, read: (target, offset) => readThrough(main, [logged], target, offset) },
+        undo,
+      ),
       close() {
         main.close();
         undo.close();

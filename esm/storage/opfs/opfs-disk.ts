@@ -1,13 +1,17 @@
 import { Lease } from '../locks/lease.js';
 import { lock } from '../locks/mutex.js';
 import type { Disk, DiskFile, DiskListener, Draft, News } from '../paged/disk.js';
-import type { Journal, StorageSettings, Wait, WritableFile } from '../storage.js';
-import { journalIn, readHeader, writeHeader } from './control.js';
+import type { Journal, StorageSettings, Wait } from '../storage.js';
+import type { Pages } from './commit-log.js';
+import { HEADER_BYTES, readHeader, writeHeader } from './control.js';
 import { fail, hasName, type OpfsFile, openDirectory, openFile, whenFree } from './files.js';
+import { LoggedFile } from './logged-file.js';
 import { temporaryFiles } from './scratch.js';
 
 const CONTROL = 'control';
-const UNDO = 'undo';
+export const UNDO = 'undo';
+
+export type Address = [directory: string, file: string, logged: Pages];
 
 /** Short, as a tab that is frozen with the lease holds up the others. */
 const LINGER_MS = 20;
@@ -22,7 +26,7 @@ const ignore = (): void => {};
 export class OpfsDisk implements Disk {
   readonly journal: Journal;
   identity = '';
-  main!: WritableFile;
+  readonly main: LoggedFile;
   temporary!: () => DiskFile;
   readonly #name: string;
   readonly #settings: StorageSettings;
@@ -39,7 +43,8 @@ export class OpfsDisk implements Disk {
     this.#name = name;
     this.#settings = settings;
     this.#lease = new Lease(name, listener);
-    this.journal = journalIn(() => this.#control, settings.durability === 'strict');
+    this.main = new LoggedFile(settings.durability === 'strict');
+    this.journal = this.main.journal;
   }
 
   get leased(): boolean {
@@ -54,8 +59,8 @@ export class OpfsDisk implements Disk {
     return this.#control?.shared ? 'parallel' : 'exclusive';
   }
 
-  get address(): string[] {
-    return [this.#name, this.identity, UNDO];
+  get address(): Address {
+    return [this.#name, this.identity, this.main.logged];
   }
 
   async acquire(wait: Wait): Promise<boolean> {
@@ -115,9 +120,7 @@ export class OpfsDisk implements Disk {
       await this.#open(name);
       installed = true;
       writeHeader(this.#control, { id: this.#id, file: name });
-      const previous = this.main;
-      // Other tabs may keep the old file from being removed, but not from being emptied.
-      previous.truncate(0);
+      this.#emptyMain();
       await this.#attach();
       await this.#sweep();
     };
@@ -142,8 +145,7 @@ export class OpfsDisk implements Disk {
 
   async destroy(): Promise<void> {
     writeHeader(this.#control, {});
-    this.main.truncate(0);
-    this.journal.remove();
+    this.#emptyMain();
     this.#lease.announce({ kind: 'destroyed' });
     this.#detach();
     await this.#scratch?.discard();
@@ -181,7 +183,7 @@ export class OpfsDisk implements Disk {
       this.#files.delete(this.identity);
     }
     this.identity = file;
-    this.main = this.#settings.durability === 'strict' ? main : { ...main, sync: undefined };
+    this.main.attach(main, this.#control);
     if (this.#settings.sharesSnapshots) await this.#open(UNDO, true);
     if (first) {
       await this.#sweep();
@@ -196,6 +198,12 @@ export class OpfsDisk implements Disk {
     const file = this.#files.get(name) ?? (await openFile(this.#directory, name, create));
     this.#files.set(name, file);
     return file;
+  }
+
+  /** Other tabs may keep the files from being removed, but not from being emptied. */
+  #emptyMain(): void {
+    this.#files.get(this.identity)?.truncate(0);
+    this.#control.truncate(HEADER_BYTES);
   }
 
   #detach(): void {

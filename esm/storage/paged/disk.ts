@@ -1,4 +1,4 @@
-import type { Journal, Storage, Wait, WritableFile } from '../storage.js';
+import type { Journal, MainFile, Storage, Wait, WritableFile } from '../storage.js';
 
 export type DiskFile = Required<WritableFile>;
 
@@ -22,12 +22,12 @@ export interface Draft {
 /** What differs between OPFS and a file system: where the files are, and how they are locked. */
 export interface Disk
   extends Pick<Storage, 'linger' | 'sharing' | 'leased' | 'release' | 'lead' | 'destroy' | 'close'> {
-  readonly main: WritableFile;
+  readonly main: WritableFile & Partial<MainFile>;
   readonly journal: Journal;
   /** Differs whenever `main` has become another file. */
   readonly identity: string;
   /** Where a reader worker finds `main` and the undo file. */
-  readonly address: string[];
+  readonly address: unknown;
 
   /** Takes the lease and opens the files. Resolves to false if the database was destroyed meanwhile. */
   acquire(wait: Wait): Promise<boolean>;

@@ -1,11 +1,11 @@
 import { SQLiteError } from '../../api/sqlite-error.js';
-import type { Journal, MainFile, Snapshot } from '../storage.js';
+import type { Journal, MainFile, ReadableFile, Snapshot } from '../storage.js';
 import type { Disk } from './disk.js';
-import { BufferedJournal, journalPages, readView } from './journal.js';
+import { journalPages, readView } from './journal.js';
 import { fileAt, type Moment, UndoLog } from './undo-log.js';
 
 /** What `Snapshot.share` posts to a reader worker. */
-export type Shared = [moment: Moment, address: string[]];
+export type Shared<Address = unknown> = [moment: Moment, address: Address];
 
 /** The database file, written in place under SQLite's rollback journal. */
 export class PageFile implements MainFile {
@@ -14,7 +14,7 @@ export class PageFile implements MainFile {
   unsaved = false;
   readonly #disk: Disk;
   readonly #sharesSnapshots: boolean;
-  readonly #buffered = new BufferedJournal();
+  #journalFile: ReadableFile | undefined;
   /** The committed size, while an open transaction has written to the file. */
   #sizeBefore: number | undefined;
   #undo: UndoLog | undefined;
@@ -23,7 +23,14 @@ export class PageFile implements MainFile {
   constructor(disk: Disk, sharesSnapshots: boolean) {
     this.#disk = disk;
     this.#sharesSnapshots = sharesSnapshots;
-    this.journal = { ...disk.journal, open: () => this.#buffered.open(disk.journal.open()) };
+    this.journal = {
+      ...disk.journal,
+      open: () => {
+        const file = disk.journal.open();
+        this.#journalFile = file;
+        return file;
+      },
+    };
   }
 
   size(): number {
@@ -50,7 +57,8 @@ export class PageFile implements MainFile {
 
   endTransaction(committed: boolean): void {
     this.unsaved ||= committed;
-    this.#sizeBefore = undefined;
+    this.#sizeBefore = this.#journalFile = undefined;
+    this.#disk.main.endTransaction?.(committed);
   }
 
   snapshot(): Snapshot {
@@ -78,14 +86,14 @@ export class PageFile implements MainFile {
 
   /** A transaction too large for SQLite's cache has overwritten pages, and the journal has the originals. */
   #logSpilledPages(undo: UndoLog): void {
-    if (readView(this.#buffered, 24, 4).getUint32(0) !== undo.pageSize) {
+    const journal = this.#journalFile;
+    if (!journal || readView(journal, 24, 4).getUint32(0) !== undo.pageSize) {
       throw new SQLiteError('SQLITE_BUSY', 'End the open transaction first');
     }
-    for (const [index, page] of journalPages(this.#buffered)) undo.add(index, page);
+    for (const [index, page] of journalPages(journal)) undo.add(index, page);
   }
 
   #willChange(from: number, to: number): void {
-    this.#buffered.drain();
     this.#sizeBefore ??= this.size();
     this.#undo?.preserve(from, to);
   }

@@ -1,0 +1,132 @@
+import type { DiskFile } from '../paged/disk.js';
+import { readView } from '../paged/journal.js';
+import type { ReadableFile } from '../storage.js';
+import { HEADER_BYTES } from './control.js';
+
+/** Pages of one size, by their offset in the file. */
+export type Pages = Map<number, Uint8Array>;
+
+/** The length at which the log is folded into the file, and the most that one commit may add to it. */
+export const LOG_BYTES = 1 << 20;
+/** Room that an empty log keeps, so that rows can still be deleted when the quota is used up. */
+const RESERVED_BYTES = 1 << 18;
+
+/** A frame is one commit: these four words, then each page's index and bytes. */
+const LENGTH = 0;
+const CHECKSUM = 1;
+const SALT = 2;
+const PAGE_SIZE = 3;
+const FRAME_HEADER_BYTES = 16;
+
+export function pageSizeOf(pages: Pages): number | undefined {
+  return pages.values().next().value?.length;
+}
+
+/** Reads a file as it would be with `layers` written over it, in order. */
+export function readThrough(file: ReadableFile, layers: Pages[], target: Uint8Array, offset: number): number {
+  const end = offset + target.length;
+  let count = file.read(target, offset);
+  for (const pages of layers) {
+    const pageSize = pageSizeOf(pages);
+    if (!pageSize) continue;
+    for (let at = offset - (offset % pageSize); at < end; at += pageSize) {
+      const part = pages.get(at)?.subarray(Math.max(0, offset - at), end - at);
+      if (!part) continue;
+      const start = Math.max(0, at - offset);
+      target.set(part, start);
+      count = Math.max(count, start + part.length);
+    }
+  }
+  return count;
+}
+
+/** Each frame's checksum builds on the one before, so no frame counts without all the earlier ones. */
+function checksum(words: Int32Array, previous: number): number {
+  let sum = previous;
+  for (let index = SALT; index < words.length; index++) {
+    sum = Math.imul(((sum << 13) | (sum >>> 19)) ^ words[index], 0x9e3779b1);
+  }
+  return sum;
+}
+
+/** Commits that the database file does not have yet, in the control file and in memory. */
+export class CommitLog {
+  readonly pages: Pages = new Map();
+  control!: DiskFile;
+  #end = HEADER_BYTES;
+  #checksum = 0;
+  /** Random for each run of frames, so that what is left of an earlier run never fits on. */
+  #salt = 0;
+
+  get full(): boolean {
+    return this.#end > LOG_BYTES;
+  }
+
+  /** Reads what other tabs added. A frame that a crash cut short ends the log. */
+  catchUp(): void {
+    const first = this.#words(HEADER_BYTES, FRAME_HEADER_BYTES);
+    if (!first[LENGTH] || first[SALT] !== this.#salt) this.#forget();
+    for (;;) {
+      const [length] = this.#words(this.#end, 4);
+      if (length < FRAME_HEADER_BYTES || length > 2 * LOG_BYTES || length % 4) return;
+      const words = this.#words(this.#end, length);
+      if (checksum(words, this.#checksum) !== words[CHECKSUM]) return;
+      const pageSize = words[PAGE_SIZE];
+      for (let at = FRAME_HEADER_BYTES; at < length; at += 4 + pageSize) {
+        this.pages.set(words[at / 4] * pageSize, new Uint8Array(words.buffer, at + 4, pageSize).slice());
+      }
+      this.#pass(words);
+    }
+  }
+
+  append(pages: Pages, flush: boolean): void {
+    const pageSize = pageSizeOf(pages) ?? 0;
+    const bytes = new Uint8Array(FRAME_HEADER_BYTES + pages.size * (4 + pageSize));
+    const words = new Int32Array(bytes.buffer);
+    let at = FRAME_HEADER_BYTES;
+    for (const [offset, page] of pages) {
+      words[at / 4] = offset / pageSize;
+      bytes.set(page, at + 4);
+      at += 4 + pageSize;
+    }
+    words.set([at, 0, this.#salt || Math.random() * 2 ** 31 + 1, pageSize]);
+    words[CHECKSUM] = checksum(words, this.#checksum);
+    this.control.write(bytes, this.#end);
+    if (flush) this.control.sync();
+    for (const [offset, page] of pages) this.pages.set(offset, page);
+    this.#pass(words);
+  }
+
+  /** Moves the pages into the file. The flushes keep a power cut from leaving half of that done for good. */
+  fold(file: DiskFile): void {
+    if (this.pages.size) {
+      this.control.sync();
+      for (const [offset, page] of this.pages) file.write(page, offset);
+      file.sync();
+    }
+    this.control.truncate(HEADER_BYTES);
+    this.#forget();
+    this.control.sync();
+    try {
+      this.control.truncate(RESERVED_BYTES);
+    } catch {
+      // The log works without it.
+    }
+  }
+
+  #words(offset: number, length: number): Int32Array {
+    return new Int32Array(readView(this.control, offset, length).buffer);
+  }
+
+  #pass(frame: Int32Array): void {
+    this.#end += frame[LENGTH];
+    this.#checksum = frame[CHECKSUM];
+    this.#salt = frame[SALT];
+  }
+
+  #forget(): void {
+    this.pages.clear();
+    this.#end = HEADER_BYTES;
+    this.#checksum = this.#salt = 0;
+  }
+}
