@@ -42,6 +42,7 @@ export class LoggedFile implements MainFile {
       read: buffer.read.bind(buffer),
       write: buffer.write.bind(buffer),
       truncate: remove,
+      close: () => buffer.discard(),
       sync: () => {
         this.#owesJournalSync = true;
       },
