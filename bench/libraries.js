@@ -1,0 +1,25 @@
+/** What is measured, by the name that `--libraries` takes. `adapter` is a file in `page/libraries`. */
+export const LIBRARIES = {
+  keep: { title: 'sqlite-keep', adapter: 'sqlite-keep' },
+  'keep-throttled': {
+    title: 'sqlite-keep, throttled',
+    adapter: 'sqlite-keep',
+    options: { durability: 'throttled' },
+  },
+  'keep-opfs': { title: 'sqlite-keep on OPFS', adapter: 'sqlite-keep', options: { storage: 'opfs' } },
+  'sqlite-worker': { title: 'sqlite-worker', adapter: 'sqlite-worker' },
+  'wa-idb': {
+    title: 'wa-sqlite on IndexedDB',
+    adapter: 'wrapped',
+    options: { worker: 'wa-sqlite-indexeddb', synchronous: 'FULL' },
+  },
+  'wa-idb-relaxed': {
+    title: 'wa-sqlite on IndexedDB, relaxed',
+    adapter: 'wrapped',
+    options: { worker: 'wa-sqlite-indexeddb', synchronous: 'NORMAL' },
+  },
+  'wa-opfs': { title: 'wa-sqlite on OPFS', adapter: 'wrapped', options: { worker: 'wa-sqlite-opfs' } },
+  official: { title: 'official build', adapter: 'wrapped', options: { worker: 'official' } },
+};
+
+export const PEERS = ['sqlite-worker', 'wa-idb', 'wa-opfs', 'official'];

@@ -1,0 +1,6 @@
+/** Resolves to what `work` gives and the milliseconds it took. The marks tell `--profile` what to count. */
+export async function timed(work) {
+  const { startTime } = performance.mark('bench:start');
+  const result = await work();
+  return { result, ms: performance.mark('bench:end').startTime - startTime };
+}

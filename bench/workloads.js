@@ -1,0 +1,86 @@
+import { measureDownload } from './driver/download.js';
+import { memoryKeptBy } from './driver/memory.js';
+import { PEERS } from './libraries.js';
+
+/**
+ * Every workload, by the name that `--only` takes. Each of its `cases` is one thing to measure, and `sample`
+ * measures it once. `mostRounds` bounds the rounds of those that take long.
+ */
+export function listWorkloads(sizes) {
+  const everyone = casesFor('keep', ...PEERS);
+  const withOpfs = { ...everyone, ...casesFor('keep-opfs') };
+  const bySize = Object.fromEntries(sizes.map(megabytes => [megabytes, { library: 'keep', megabytes }]));
+  return {
+    'bulk-insert': {
+      cases: { ...everyone, 'keep-insert': { library: 'keep', method: 'insert' } },
+      sample: onEmpty('bulkInsert'),
+    },
+    'point-reads': { cases: everyone, sample: onFilled('pointReads') },
+    scan: { cases: everyone, sample: onFilled('scan') },
+    'burst-inserts': { cases: everyone, sample: onEmpty('burstInserts') },
+    'serial-reads': { cases: everyone, sample: onFilled('serialReads') },
+    'group-by': { cases: everyone, sample: onFilled('groupBy') },
+    'first-query': { cases: everyone, sample: onEmpty('firstQuery') },
+    'serial-inserts': {
+      cases: { ...withOpfs, ...casesFor('keep-throttled', 'wa-idb-relaxed') },
+      sample: onEmpty('serialInserts'),
+    },
+    edit: { cases: withOpfs, sample: onFilled('edit', { megabytes: 50 }) },
+    open: { cases: withOpfs, sample: onFilled('opening', { megabytes: 50 }) },
+    neighbours: {
+      cases: {
+        alone: { library: 'keep' },
+        'second-tab': { library: 'keep', secondTab: true },
+        watchers: { library: 'keep', watching: true },
+      },
+      sample: writeAmongNeighbours,
+    },
+    download: { cases: casesFor('keep'), sample: measureDownload, mostRounds: 1 },
+    'growth-open': { cases: bySize, sample: onFilled('opening'), mostRounds: 3 },
+    'growth-edit': { cases: bySize, sample: onFilled('edit'), mostRounds: 3 },
+    'growth-memory': { cases: bySize, sample: weighAtRest, mostRounds: 1 },
+    'growth-slowest': { cases: bySize, sample: onFilled('slowestEdit'), mostRounds: 1 },
+  };
+}
+
+function casesFor(...libraries) {
+  return Object.fromEntries(libraries.map(library => [library, { library }]));
+}
+
+function onEmpty(step) {
+  return async (lab, parameters) => {
+    const tab = await lab.tab(parameters.library);
+    return tab.run(step, { ...parameters, name: lab.emptyDatabase() });
+  };
+}
+
+function onFilled(step, fixed) {
+  return async (lab, own) => {
+    const parameters = { ...fixed, ...own };
+    const name = await lab.filledDatabase(parameters);
+    const tab = await lab.tab(parameters.library);
+    return tab.run(step, { ...parameters, name });
+  };
+}
+
+async function writeAmongNeighbours(lab, { library, secondTab, watching }) {
+  const database = { library, name: lab.emptyDatabase() };
+  const neighbour = secondTab ? await lab.tab(library) : undefined;
+  // Opened last, so that it is the tab in front.
+  const writer = await lab.tab(library);
+  await writer.run('createTables', database);
+  await neighbour?.run('openIdle', database);
+  const result = await writer.run('timeWrites', { ...database, watching });
+  await neighbour?.run('checkWrites', database);
+  return result;
+}
+
+async function weighAtRest(lab, parameters) {
+  const name = await lab.filledDatabase(parameters);
+  const tab = await lab.tab(parameters.library);
+  let fileBytes;
+  const bytes = await memoryKeptBy(lab.browser, tab, async () => {
+    fileBytes = await tab.run('useAndRest', { ...parameters, name });
+  });
+  return { bytes, fileBytes };
+}
