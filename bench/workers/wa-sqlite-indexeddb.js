@@ -1,4 +1,4 @@
-import build from '@journeyapps/wa-sqlite/dist/wa-sqlite-async.mjs';
+import build from '@journeyapps/wa-sqlite/dist/wa-sqlite-jspi.mjs';
 import { IDBMirrorVFS } from '@journeyapps/wa-sqlite/src/examples/IDBMirrorVFS.js';
 import { serve } from './serve.js';
 import { connect } from './wa-sqlite.js';
