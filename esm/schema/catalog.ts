@@ -45,6 +45,6 @@ export const explain = async (tx: Queries, statement: string): Promise<SQLValue[
 /** Resolves to SQLite's objection to a statement. Any other failure, such as a full disk, still rejects. */
 export const orRefusal = <T>(attempt: Promise<T>): Promise<T | SQLiteError> =>
   attempt.catch(error => {
-    if (error instanceof SQLiteError && error.code === 'SQLITE_ERROR') return error;
+    if (error instanceof SQLiteError && /^SQLITE_(ERROR|CONSTRAINT)$/.test(error.code)) return error;
     throw error;
   });

@@ -13,8 +13,8 @@ export class ForeignKeyGuard {
   }
 
   /** The tables whose keys may have been affected. */
-  get tables(): string[] {
-    return [...this.#before.keys()];
+  get tables(): { name: string }[] {
+    return [...this.#before.keys()].map(name => ({ name }));
   }
 
   /** Call before a change that can break keys from or to the table. It reads every row that has such a key. */

@@ -8,7 +8,7 @@ import { type Records, readRecords, writeRecord } from './records.js';
 import { pendingRenames, recordRenames, renameColumns } from './renames.js';
 import { reshape } from './reshape.js';
 import { matches, SCRATCH } from './shape.js';
-import { quote, sameName, TRANSIENT } from './sql-text.js';
+import { hasName, quote, sameName, TRANSIENT } from './sql-text.js';
 import type { Schema, Table } from './validate.js';
 
 /** Pragmas that would change what the steps do. */
@@ -65,53 +65,44 @@ async function update(tx: Queries, schema: Schema): Promise<void> {
 async function changeTables(tx: Queries, tables: Table[], outdated: Table[], records: Records) {
   const existing: Table[] = [];
   await forEachTable(outdated, async table => {
-    if (await readTable(tx, table.name)) return existing.push(table);
-    await tx.execute(`CREATE TABLE ${quote(table.name)} ${table.body}`);
-    await recordRenames(tx, table);
+    if (await readTable(tx, table.name)) existing.push(table);
+    else await tx.execute(`CREATE TABLE ${quote(table.name)} ${table.body}`);
   });
 
-  const brokenBefore = await findBroken(tx);
+  const broken = await findBroken(tx);
   await forEachTable(existing, async table => {
-    // SQLite renames nothing while any view or trigger is broken, unless writable_schema is on.
-    const passOver = brokenBefore.length > 0 && !brokenBefore.some(object => mentions(object, table.name));
-    await tx.execute(`PRAGMA writable_schema = ${passOver}`);
-    await renameColumns(tx, table, records);
-    await tx.execute('PRAGMA writable_schema = OFF');
+    await renameColumns(tx, table, records, broken);
+    for (const object of await readObjects(tx)) {
+      // Indexes and declared tables have their turn below.
+      const isDeclared = object.type === 'table' && hasName(namesOf(tables), object.name);
+      if (!isDeclared && object.type !== 'index') refuseUseOfDropped(object);
+    }
   });
-  const renamed = await readObjects(tx);
+  await forEachTable(outdated, table => recordRenames(tx, table));
 
   // Every table, because a rename also rewrites the foreign keys of those that matched.
   const keys = new ForeignKeyGuard(tx);
-  const isDeclared = (name: string) => tables.some(table => sameName(table.name, name));
-  const changed = { name: namesOf(existing).join(', ') };
-  await forEachTable([changed], async () => {
-    for (const object of renamed) {
-      if (object.type !== 'index' && !(object.type === 'table' && isDeclared(object.name)))
-        refuseUseOfDropped(object);
-    }
-  });
   await forEachTable(tables, table => reshape(tx, table, keys));
-  await forEachTable(
-    keys.tables.map(name => ({ name })),
-    ({ name }) => keys.verify(name),
-  );
-  await forEachTable([changed], async () => {
-    for (const { type, name, reason } of await findBroken(tx)) {
-      if (brokenBefore.some(object => object.type === type && object.name === name)) continue;
-      throw new Error(`${type} ${name} would stop working: ${reason.message}`, { cause: reason });
-    }
-  });
+  await forEachTable(keys.tables, table => keys.verify(table.name));
+
+  for (const object of await findBroken(tx)) {
+    if (broken.some(({ type, name }) => type === object.type && name === object.name)) continue;
+    const { name } = existing.find(table => mentions(object, table.name)) ?? outdated[0];
+    throw failure(name, object.reason, `${object.type} ${object.name} would stop working: `);
+  }
 }
 
 /** Runs a step for each table in turn, and names the table in a failure. */
 async function forEachTable<T extends { name: string }>(tables: T[], step: (table: T) => Promise<unknown>) {
   for (const table of tables) {
-    try {
-      await step(table);
-    } catch (cause) {
-      if (cause instanceof SQLiteError && !cause.code.startsWith('SQLITE_')) throw cause;
-      const reason = (cause as Error).message.replaceAll(TRANSIENT, '');
-      throw new SQLiteError('MIGRATION_FAILED', `Cannot migrate table ${table.name}: ${reason}`, { cause });
-    }
+    await step(table).catch(cause => {
+      const isOwnCode = cause instanceof SQLiteError && !cause.code.startsWith('SQLITE_');
+      throw isOwnCode ? cause : failure(table.name, cause);
+    });
   }
+}
+
+function failure(table: string, cause: Error, context = ''): SQLiteError {
+  const reason = context + cause.message.replaceAll(TRANSIENT, '');
+  return new SQLiteError('MIGRATION_FAILED', `Cannot migrate table ${table}: ${reason}`, { cause });
 }

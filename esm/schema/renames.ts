@@ -1,7 +1,8 @@
 import type { Queries } from '../api/database.js';
 import { namesOf, readColumns } from './catalog.js';
+import { type Broken, mentions } from './dependents.js';
 import { type Records, writeRecord } from './records.js';
-import { SCRATCH, trial } from './shape.js';
+import { declaredColumns } from './shape.js';
 import { fold, hasName, quote, sameName, TRANSIENT } from './sql-text.js';
 import type { Table } from './validate.js';
 
@@ -40,23 +41,20 @@ export async function recordRenames(tx: Queries, table: Table): Promise<void> {
  * Gives each kept column its declared name, and each other column a transient one. SQLite carries the new
  * names into indexes, views, triggers and foreign keys, which shows exactly what uses a column that is to go.
  */
-export async function renameColumns(tx: Queries, table: Table, records: Records): Promise<void> {
+export async function renameColumns(tx: Queries, table: Table, records: Records, broken: Broken[]) {
   const stored = namesOf(await readColumns(tx, table.name));
-  const declared = await declaredColumns(tx, table, stored);
+  const declared = namesOf(await declaredColumns(tx, table));
   const pending = pendingRenames(table, stored, records);
   const rename = (from: string, to: string) =>
     tx.execute(`ALTER TABLE ${quote(table.name)} RENAME COLUMN ${quote(from)} TO ${quote(to)}`);
 
+  // SQLite renames nothing while any view or trigger is broken, unless writable_schema has it pass over them.
+  const passOver = broken.length > 0 && !broken.some(object => mentions(object, table.name));
+  await tx.execute(`PRAGMA writable_schema = ${passOver}`);
   for (const column of stored) {
     const kept = pending.has(column) ? undefined : declared.find(name => sameName(name, column));
     if (kept !== column) await rename(column, kept ?? TRANSIENT + column);
   }
   for (const [old, name] of pending) await rename(TRANSIENT + old, name);
-  if (pending.size > 0) await recordRenames(tx, table);
-}
-
-/** Asks SQLite before a column is given up: after a comma, one definition can hold another column. */
-async function declaredColumns(tx: Queries, { name, body, definitions }: Table, stored: string[]) {
-  if (stored.every(column => definitions.has(column))) return stored;
-  return namesOf(await trial(tx, name, body, () => readColumns(tx, name, SCRATCH)));
+  await tx.execute('PRAGMA writable_schema = OFF');
 }

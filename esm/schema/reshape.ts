@@ -4,8 +4,8 @@ import { refuseUseOfDropped } from './dependents.js';
 import type { ForeignKeyGuard } from './foreign-keys.js';
 import { createIndexes, unwantedIndexes } from './indexes.js';
 import { rebuild } from './rebuild.js';
-import { matches } from './shape.js';
-import { quote, sameName, TRANSIENT, tokens } from './sql-text.js';
+import { declaredColumns, matches } from './shape.js';
+import { bodyOf, quote, sameName, tokens } from './sql-text.js';
 import type { Table } from './validate.js';
 
 /** Makes a table whose columns are already renamed match its declaration, by the cheapest means. */
@@ -25,18 +25,25 @@ export async function reshape(tx: Queries, table: Table, keys: ForeignKeyGuard):
   await createIndexes(tx, table);
 }
 
-/** Resolves to false, with nothing changed, where adding and dropping columns is not enough. */
+/** Resolves to false, with nothing changed, where `ALTER TABLE` is not enough. */
 async function alter(tx: Queries, table: Table, stored: SchemaObject, keys: ForeignKeyGuard) {
-  const columns = namesOf(await readColumns(tx, table.name));
-  const added = [...table.definitions].filter(([name]) => !columns.includes(name)).map(([, text]) => text);
-  const clauses = [
-    ...added.map(definition => `ADD COLUMN ${definition}`),
-    ...columns.filter(name => name.startsWith(TRANSIENT)).map(name => `DROP COLUMN ${quote(name)}`),
-  ];
+  if (bodyOf(stored.sql) === table.body) return true;
+  const columns = await readColumns(tx, table.name);
+  const added = [...table.definitions].flatMap(([name, text]) =>
+    namesOf(columns).includes(name) ? [] : text,
+  );
+  const clauses = added.map(definition => `ADD COLUMN ${definition}`);
+  const declared = await declaredColumns(tx, table);
+  for (const { name, notnull } of columns) {
+    const wanted = declared.find(column => column.name === name);
+    if (!wanted) clauses.push(`DROP COLUMN ${quote(name)}`);
+    else if (wanted.notnull !== notnull)
+      clauses.push(`ALTER ${quote(name)} ${notnull ? 'DROP' : 'SET'} NOT NULL`);
+  }
   if (!(await matches(tx, table, stored.sql, clauses))) return false;
   if (clauses.length === 0) return true;
   if (added.some(canViolateKey)) await keys.watch(table.name);
-  // SQLite refuses some additions only when there are rows, such as a default of CURRENT_TIMESTAMP.
+  // SQLite refuses some clauses only when there are rows. A rebuild then succeeds, or names the column at fault.
   const script = clauses.map(clause => `ALTER TABLE ${quote(table.name)} ${clause}`).join(';');
   return !((await orRefusal(tx.transaction(step => step.execute(script)))) instanceof Error);
 }

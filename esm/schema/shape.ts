@@ -16,6 +16,10 @@ export async function trial<T>(tx: Queries, name: string, body: string, inspect:
   }
 }
 
+/** The columns as SQLite reads the declaration: after a comma, one definition can hold another column. */
+export const declaredColumns = (tx: Queries, { name, body }: Table): Promise<Column[]> =>
+  trial(tx, name, body, () => readColumns(tx, name, SCRATCH));
+
 /** Whether the stored table, after these `ALTER TABLE` clauses, would be the declared one. */
 export async function matches(tx: Queries, table: Table, storedSql: string, clauses: string[] = []) {
   const { name, body } = table;
@@ -52,16 +56,17 @@ async function shapeOf(tx: Queries, name: string): Promise<string> {
 }
 
 function describeColumn({ name, type, notnull, dflt_value, pk, hidden }: Column) {
-  // In a default, every kind of quotes makes a string.
-  const value = tokens(dflt_value ?? 'null').map(token => [unquote(token), token === unquote(token)]);
+  // In a default, every kind of quotes makes a string, and so does a lone word that is no keyword.
+  const text = dflt_value ?? 'null';
+  const isWord = /^(?!(null|true|false|current_(date|time|timestamp))$)(?!\d)[\w$\x80-\uffff]+$/i.test(text);
+  const value = tokens(isWord ? quote(text) : text).map(token => [unquote(token), token === unquote(token)]);
   return [name, tokens(type), value, `${notnull} ${pk} ${hidden}`];
 }
 
-/** Leaves out page numbers, schema counters and error messages. */
+/** Leaves out page numbers, schema counters, error messages and defaults. */
 function describeInstruction([, opcode, p1, p2, p3, p4, p5]: string[]) {
   if (opcode === 'Transaction' || opcode === 'TableLock') return opcode;
-  const page = /^Open(Read|Write)/.test(opcode);
-  return [opcode, p1, page || p2, p3, opcode.startsWith('Halt') || p4, p5];
+  return [opcode, p1, /^Open(Read|Write)/.test(opcode) || p2, p3, /^(Halt|Column)/.test(opcode) || p4, p5];
 }
 
 /** What neither pragmas nor programs show in full: deferred keys, names of checks, blobs and long numbers. */
