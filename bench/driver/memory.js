@@ -1,16 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Bytes by which `work` leaves the tab's process larger, workers and wasm included, once garbage is collected. */
 export async function memoryKeptBy(browser, tab, work) {
   const before = await weighRenderers(browser);
   await work();
-  // Buffers are freed some time after the collection that finds them.
-  for (let pass = 0; pass < 2; pass++) {
-    await tab.collectGarbage();
-    await sleep(750);
-  }
+  await tab.collectGarbage();
   const after = await weighRenderers(browser);
   // The protocol does not say which process is the tab's, but no other one does any work.
   return Math.max(

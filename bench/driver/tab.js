@@ -33,10 +33,20 @@ export class Tab {
 
   /** Collects garbage in the page and in every worker. */
   async collectGarbage() {
-    const { targetInfos } = await this.#browser.send('Target.getTargets');
-    const workers = targetInfos.filter(({ type }) => type === 'worker');
-    const sessions = await Promise.all(workers.map(({ targetId }) => this.#attach(targetId)));
-    for (const session of [this.#session, ...sessions]) await session.send('HeapProfiler.collectGarbage');
+    // A worker answers only when it is attached through its page, which reports each one before it replies.
+    const sessions = [];
+    this.#session.on('sessionattached', session => sessions.push(session));
+    await this.#session.send('Target.setAutoAttach', {
+      autoAttach: true,
+      waitForDebuggerOnStart: false,
+      flatten: true,
+    });
+    if (!sessions.length) throw new Error('Found no worker');
+    // Buffers are freed some time after the collection that finds them.
+    for (let pass = 0; pass < 2; pass++) {
+      for (const session of [this.#session, ...sessions]) await session.send('HeapProfiler.collectGarbage');
+      await sleep(750);
+    }
   }
 
   async close() {
