@@ -1,0 +1,109 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import { busyError } from '../storage/locks/lease.js';
+import type { Storage } from '../storage/storage.js';
+import type { Job, Needs } from './job.js';
+import { idleTimer, type Timer } from './platform.js';
+import type { Saver } from './saver.js';
+
+/** Long enough for an idle connection to hand the lease over. */
+const LEAST_WAIT_MS = 100;
+
+/** Gets the file and the lease for jobs, and gives the lease back. */
+export class Access {
+  /** Counts the messages received. One look at storage serves all the calls that came before it. */
+  arrivals = 0;
+  progressAt = 0;
+  /** Another connection waits for the lease, or this one has kept it idle for long enough. */
+  wanted = false;
+  readonly #storage: Storage;
+  readonly #saver: Saver;
+  readonly #busyTimeout: number;
+  readonly #wake: () => void;
+  #pins = 0;
+  #freshThrough = -1;
+  #busyAt = -Infinity;
+  #lingering: Timer | undefined;
+
+  constructor(storage: Storage, saver: Saver, busyTimeout: number, wake: () => void) {
+    this.#storage = storage;
+    this.#saver = saver;
+    this.#busyTimeout = busyTimeout;
+    this.#wake = wake;
+  }
+
+  /** A promise if the job has to wait. Ask again after it, as things may have changed. */
+  prepare(job: Pick<Job, 'arrival' | 'arrivedAt' | 'cancellation'>, { access, settled }: Needs, inTransaction: boolean): Promise<void> | undefined {
+    const storage = this.#storage;
+    if (settled && this.#saver.holding) return this.#saver.settle();
+    if (!access || inTransaction || storage.leased) return undefined;
+    if (access === 'file' && (job.arrival <= this.#freshThrough || storage.current)) return undefined;
+    return this.#wait(job, access);
+  }
+
+  /** Keeps the lease until the returned function is called. */
+  pin(): () => void {
+    let pinned = true;
+    this.#pins++;
+    return () => {
+      if (pinned) this.#pins--;
+      pinned = false;
+      queueMicrotask(this.#wake);
+    };
+  }
+
+  /** Between jobs and outside transactions: hands the lease over if it is wanted. */
+  yieldLease(): Promise<void> | undefined {
+    if (!this.wanted || this.#pins > 0 || this.#saver.failing) return undefined;
+    if (!this.#saver.idle) return this.#saver.settle();
+    this.release();
+    return undefined;
+  }
+
+  /** With no job left, and outside transactions. */
+  rest(): void {
+    const { leased, linger } = this.#storage;
+    if (!leased || linger === Infinity || this.#pins > 0 || !this.#saver.idle) return;
+    if (linger === 0) this.release();
+    else this.#lingerUntilIdle(linger);
+  }
+
+  release(): void {
+    this.wanted = false;
+    if (this.#pins > 0 || !this.#saver.idle) return;
+    this.#storage.release();
+    this.invalidate();
+  }
+
+  invalidate(): void {
+    this.#freshThrough = -1;
+  }
+
+  #lingerUntilIdle(ms: number): void {
+    this.#lingering ??= idleTimer(() => {
+      const left = this.progressAt + this.#storage.linger - performance.now();
+      this.#lingering = undefined;
+      if (left > 1) this.#lingerUntilIdle(left);
+      else if (this.#storage.leased && this.#saver.idle) {
+        this.wanted = true;
+        this.#wake();
+      }
+    }, ms);
+  }
+
+  async #wait({ arrivedAt, cancellation }: Pick<Job, 'arrivedAt' | 'cancellation'>, access: 'file' | 'lease'): Promise<void> {
+    const storage = this.#storage;
+    const { arrivals } = this;
+    const left = Math.max(arrivedAt, this.progressAt) + this.#busyTimeout - performance.now();
+    // Calls that waited behind one that timed out have had their time too.
+    if (left <= 0 && arrivedAt < this.#busyAt && (access === 'lease' || storage.readsNeedLease)) throw busyError();
+    const wait = { timeout: Math.max(left, LEAST_WAIT_MS), signal: cancellation?.signal };
+    this.wanted = false;
+    try {
+      await (access === 'lease' ? storage.acquire(wait) : storage.refresh(wait));
+      this.#freshThrough = arrivals;
+    } catch (error) {
+      if (error instanceof SQLiteError && error.code === 'SQLITE_BUSY') this.#busyAt = performance.now();
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import { indexedDBDriver } from '../storage/indexeddb/driver.js';
+import { memoryDriver } from '../storage/memory/driver.js';
+import { opfsDriver } from '../storage/opfs/driver.js';
+import type { Platform } from './platform.js';
+
+let channel: MessageChannel | undefined;
+const waiting: (() => void)[] = [];
+
+export const browserPlatform: Platform = {
+  driver(kind) {
+    if (kind === 'file') {
+      throw new SQLiteError('STORAGE_FAILED', "storage: 'file' needs Node; in a browser use 'indexeddb' or 'opfs'");
+    }
+    return { indexeddb: indexedDBDriver, memory: memoryDriver, opfs: opfsDriver }[kind];
+  },
+
+  fetchWasm: url => fetch(url),
+
+  // A timer would be slowed to once a second in a hidden tab.
+  nextTask: () =>
+    new Promise(resolve => {
+      channel ??= new MessageChannel();
+      channel.port1.onmessage ??= () => waiting.shift()?.();
+      waiting.push(resolve);
+      channel.port2.postMessage(0);
+    }),
+};

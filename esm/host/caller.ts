@@ -1,0 +1,50 @@
+import { fromFailure, toFailure } from '../protocol/failure.js';
+import type { HostEvent, Notice, Post, Question, ToClient } from '../protocol/messages.js';
+import { Outbox } from '../protocol/outbox.js';
+
+/** The host's line to its client. */
+export class Caller {
+  readonly #outbox: Outbox<ToClient>;
+  readonly #questions = new Map<number, (answer: Notice & { notice: 'answer' }) => void>();
+  #asked = 0;
+
+  constructor(post: Post<ToClient>) {
+    this.#outbox = new Outbox(post, false);
+  }
+
+  resolve(id: number, value?: unknown): void {
+    this.#outbox.send({ id, value }, value instanceof Uint8Array ? (value.buffer as ArrayBuffer) : undefined);
+  }
+
+  reject(id: number, error: unknown): void {
+    this.#outbox.send({ id, failure: toFailure(error) });
+  }
+
+  emit(event: HostEvent, transfer?: Transferable): void {
+    this.#outbox.send(event, transfer);
+  }
+
+  /** For a failure that no call is waiting for. */
+  report(error: unknown): void {
+    this.emit({ event: 'error', failure: toFailure(error) });
+  }
+
+  failWatch(id: number, error: unknown): void {
+    this.emit({ event: 'rows', id, failure: toFailure(error) });
+  }
+
+  ask<T>(question: Question): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const number = ++this.#asked;
+      this.#questions.set(number, ({ value, failure }) =>
+        failure ? reject(fromFailure(failure)) : resolve(value as T),
+      );
+      this.emit({ event: 'question', number, question });
+    });
+  }
+
+  answered(answer: Notice & { notice: 'answer' }): void {
+    this.#questions.get(answer.question)?.(answer);
+    this.#questions.delete(answer.question);
+  }
+}

@@ -1,0 +1,153 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import type { SQLValue } from '../api/values.js';
+import { finishedError } from '../protocol/failure.js';
+import { type Portion, TOP_SCOPE } from '../protocol/messages.js';
+import { Connection } from '../sqlite/connection.js';
+import { RowCollector } from '../sqlite/rows.js';
+import { prepareOne } from '../sqlite/script.js';
+import type { Statement } from '../sqlite/statement.js';
+import type { Snapshot } from '../storage/storage.js';
+import { Binder } from './session/binder.js';
+import { reworded, withoutValues } from './session/errors.js';
+import { resultOf } from './session/results.js';
+import type { Session } from './session/session.js';
+
+const BATCH = { rows: 1000, bytes: 1 << 20, ms: 50 };
+const PIECE_SIZE = 1 << 20;
+
+interface Cursor {
+  /** Absent for one on a snapshot, which no transaction holds up. */
+  scope?: number;
+  next(): Portion;
+  close(): void;
+}
+
+/** Open streams of rows and of the file. */
+export class Cursors {
+  readonly #session: Session;
+  readonly #open = new Map<number, Cursor>();
+  /** Why a cursor was closed under its reader. */
+  readonly #interrupted = new Map<number, unknown>();
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  scopeOf(id: number): number | undefined {
+    return this.#open.get(id)?.scope;
+  }
+
+  /** Reads on a connection of its own, so that no later write can disturb it. */
+  openOnSnapshot(id: number, text: string, values: readonly SQLValue[], snapshot: Snapshot): Portion {
+    let connection: Connection;
+    try {
+      connection = Connection.readOnly(this.#session.profile, snapshot);
+    } catch (error) {
+      snapshot.release();
+      throw error;
+    }
+    return this.#openRows(id, undefined, connection, text, values, () => {
+      connection.close();
+      snapshot.release();
+    });
+  }
+
+  /** For what only the handle's own connection can see. The file must not change underneath. */
+  openInSession(id: number, scope: number, text: string, values: readonly SQLValue[], unpin: () => void): Portion {
+    return this.#openRows(id, scope, this.#session.connection, text, values, unpin);
+  }
+
+  openFile(id: number, snapshot: Snapshot): Portion {
+    let offset = 0;
+    const next = (): Portion => {
+      const content = new Uint8Array(Math.min(PIECE_SIZE, snapshot.size() - offset));
+      snapshot.read(content, offset);
+      offset += content.length;
+      return { content, done: offset === snapshot.size() };
+    };
+    this.#open.set(id, { next, close: () => snapshot.release() });
+    return this.next(id);
+  }
+
+  next(id: number): Portion {
+    const cursor = this.#open.get(id);
+    let done = true;
+    try {
+      if (!cursor) throw this.#interrupted.get(id) ?? finishedError();
+      const portion = cursor.next();
+      done = portion.done;
+      return portion;
+    } finally {
+      if (done) this.close(id);
+    }
+  }
+
+  close(id: number): void {
+    this.#open.get(id)?.close();
+    this.#open.delete(id);
+    this.#interrupted.delete(id);
+  }
+
+  closeScope(scope: number): void {
+    for (const [id, cursor] of this.#open) if (cursor.scope === scope && scope !== TOP_SCOPE) this.close(id);
+  }
+
+  /** Ends the cursors on the handle's own connection or, with `all`, every one. */
+  interrupt(all: boolean, reason: string): void {
+    for (const [id, { scope }] of this.#open) {
+      if (!all && scope === undefined) continue;
+      this.close(id);
+      this.#interrupted.set(id, new SQLiteError('SQLITE_ABORT', `The stream ended early: ${reason}`));
+    }
+  }
+
+  #openRows(
+    id: number,
+    scope: number | undefined,
+    connection: Connection,
+    text: string,
+    values: readonly SQLValue[],
+    free: () => void,
+  ): Portion {
+    const session = this.#session;
+    let statement: Statement | undefined;
+    let ms = 0;
+    const next = (): Portion => {
+      const start = performance.now();
+      const { mark } = session.effects;
+      try {
+        if (!statement) {
+          statement = prepareOne(connection.handle, text);
+          statement.bind(new Binder(values).take(statement, true));
+        }
+        return readBatch(statement, start);
+      } catch (error) {
+        session.effects.dropSince(mark);
+        if (scope !== undefined) session.afterFailure();
+        throw reworded(withoutValues(error, values), { sql: text });
+      } finally {
+        ms += performance.now() - start;
+        if (!session.inTransaction) session.effects.end(true);
+      }
+    };
+    const close = (): void => {
+      statement?.finalize();
+      free();
+      session.trace?.({ sql: text, values: [...values], ms });
+    };
+    this.#open.set(id, { scope, next, close });
+    return this.next(id);
+  }
+}
+
+function readBatch(statement: Statement, start: number): Portion {
+  const rows = new RowCollector(statement);
+  let done = false;
+  for (let count = 0; count < BATCH.rows && rows.weight < BATCH.bytes; count++) {
+    done = !statement.step();
+    if (done) break;
+    rows.add();
+    if (performance.now() - start > BATCH.ms) break;
+  }
+  return { content: resultOf(statement, rows), done };
+}

@@ -1,0 +1,52 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import { withDeadline } from '../protocol/deadline.js';
+import { messageOf } from '../protocol/failure.js';
+import { STALL_MS } from '../protocol/messages.js';
+import { type Engine, startEngine } from '../sqlite/engine.js';
+import type { Platform } from './platform.js';
+
+const loading = new Map<string, Promise<Engine>>();
+
+/** Loads each wasm file once. A failure is forgotten, so that it can be tried again. */
+export function loadEngine(platform: Platform, wasm: string | Uint8Array): Promise<Engine> {
+  const origin = typeof wasm === 'string' ? wasm : 'the embedded file';
+  let engine = loading.get(origin);
+  if (!engine) {
+    engine = compile(platform, wasm)
+      .then(startEngine)
+      .catch(cause => {
+        loading.delete(origin);
+        const message = `Could not load SQLite from ${origin}: ${explain(cause)}`;
+        throw new SQLiteError('LOAD_FAILED', message, { cause });
+      });
+    loading.set(origin, engine);
+  }
+  return engine;
+}
+
+async function compile(platform: Platform, wasm: string | Uint8Array): Promise<WebAssembly.Module> {
+  const stalled = (): Error => new Error('the download stalled');
+  const source = typeof wasm === 'string' ? await withDeadline(platform.fetchWasm(wasm), STALL_MS, stalled) : wasm;
+  if (source instanceof Uint8Array) return WebAssembly.compile(source as Uint8Array<ArrayBuffer>);
+  if (!source.ok) throw new Error(`HTTP ${source.status}; check the dist option`);
+  const compiling =
+    source.headers.get('content-type') === 'application/wasm'
+      ? WebAssembly.compileStreaming(source)
+      : source.arrayBuffer().then(WebAssembly.compile);
+  return withDeadline(compiling, STALL_MS * 4, stalled);
+}
+
+function explain(cause: unknown): string {
+  const message = messageOf(cause);
+  if (cause instanceof TypeError) {
+    return `${message}. Check the dist option, CORS, and connect-src in a content security policy`;
+  }
+  try {
+    new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0));
+  } catch {
+    return "WebAssembly is forbidden here. A content security policy needs 'wasm-unsafe-eval' in script-src";
+  }
+  return cause instanceof WebAssembly.CompileError
+    ? `it is not a WebAssembly file; check the dist option (${message})`
+    : message;
+}

@@ -1,0 +1,56 @@
+import type { Settings } from '../protocol/messages.js';
+import type { Profile } from '../sqlite/connection.js';
+import { Functions } from '../sqlite/functions.js';
+import type { Storage, StorageListener } from '../storage/storage.js';
+import type { Caller } from './caller.js';
+import { once, pull, receive } from './files/receive.js';
+import { loadEngine } from './load-engine.js';
+import type { Platform } from './platform.js';
+import { Session } from './session/session.js';
+
+export interface Opened {
+  storage: Storage;
+  session: Session;
+  maxSize: number;
+}
+
+/** Opening waits at least this long for another connection, whatever `busyTimeout` is. */
+const LEAST_WAIT_MS = 1000;
+
+export async function createProfile(platform: Platform, { wasm, bigints }: Settings): Promise<Profile> {
+  const engine = await loadEngine(platform, wasm);
+  return { engine, bigints, functions: new Functions(engine, bigints), pragmas: new Map() };
+}
+
+/** Reads storage while the wasm compiles, and gives a database that is not stored yet its first contents. */
+export async function open(platform: Platform, settings: Settings, caller: Caller, listener: StorageListener): Promise<Opened> {
+  const { name, durability, busyTimeout, seed } = settings;
+  const driver = platform.driver(settings.storage);
+  const maxSize = settings.maxSize ?? driver.maxSize;
+  const wait = { timeout: Math.max(busyTimeout, LEAST_WAIT_MS) };
+  const profile = createProfile(platform, settings);
+  profile.catch(() => {});
+  let opened: Storage | undefined;
+  try {
+    const sharesSnapshots = settings.readers !== undefined;
+    const storage = await driver.open({ name, durability, busyTimeout, sharesSnapshots }, listener);
+    opened = storage;
+    await storage.refresh(wait);
+    if (storage.vacant) {
+      const inherited = await storage.inherited?.();
+      const pieces = inherited ? once(inherited) : seed !== undefined && pull(caller, seed, maxSize);
+      if (pieces) {
+        storage.release();
+        await receive(storage, pieces, { profile, everyPage: false }, async file => {
+          if (!storage.leased) await storage.acquire(wait);
+          if (storage.vacant) await file.install();
+        });
+      }
+    }
+    return { storage, session: new Session(await profile, storage, maxSize), maxSize };
+  } catch (error) {
+    profile.then(({ functions }) => functions.free()).catch(() => {});
+    await opened?.close();
+    throw error;
+  }
+}

@@ -1,0 +1,20 @@
+import type { StorageKind } from '../api/options.js';
+import type { StorageDriver } from '../storage/storage.js';
+
+/** What a host needs from a browser or from Node. */
+export interface Platform {
+  /** Throws, saying what to use, for a storage that cannot work here. */
+  driver(kind: StorageKind): StorageDriver;
+  fetchWasm(url: string): Promise<Response | Uint8Array>;
+  /** Resolves in a later task, once timers and messages have had their turn. */
+  nextTask(): Promise<void>;
+}
+
+export type Timer = ReturnType<typeof setTimeout>;
+
+/** A timer that does not keep a Node process alive. */
+export function idleTimer(callback: () => void, ms: number): Timer {
+  const timer = setTimeout(callback, ms);
+  timer.unref?.();
+  return timer;
+}

@@ -1,0 +1,97 @@
+import { TOP_SCOPE } from '../protocol/messages.js';
+import type { Job } from './job.js';
+
+class Scope {
+  readonly id: number;
+  #jobs: Job[] = [];
+  #next = 0;
+
+  constructor(id: number) {
+    this.id = id;
+  }
+
+  get first(): Job | undefined {
+    return this.#jobs[this.#next];
+  }
+
+  push(job: Job): void {
+    this.#jobs.push(job);
+  }
+
+  shift(): Job | undefined {
+    const job = this.first;
+    if (++this.#next * 2 >= this.#jobs.length) this.replace(this.all());
+    return job;
+  }
+
+  all(): Job[] {
+    return this.#jobs.slice(this.#next);
+  }
+
+  replace(jobs: Job[]): void {
+    this.#jobs = jobs;
+    this.#next = 0;
+  }
+}
+
+/** Waiting calls, in order, for the handle and each open callback transaction. Only the innermost's run. */
+export class Queue {
+  readonly #scopes = [new Scope(TOP_SCOPE)];
+
+  get nested(): boolean {
+    return this.#scopes.length > 1;
+  }
+
+  has(scope: number): boolean {
+    return this.#find(scope) !== undefined;
+  }
+
+  /** False if the job's transaction has ended. */
+  add(job: Job): boolean {
+    const scope = this.#find(job.request.scope);
+    scope?.push(job);
+    return scope !== undefined;
+  }
+
+  /** Puts calls of the handle back, ahead of the others. */
+  putBack(jobs: Job[]): void {
+    const [top] = this.#scopes;
+    top.replace([...jobs, ...top.all()]);
+  }
+
+  take(): Job | undefined {
+    const scope = this.#scopes.at(-1) as Scope;
+    return scope.first && scope.shift();
+  }
+
+  open(scope: number): void {
+    this.#scopes.push(new Scope(scope));
+  }
+
+  /** Closes the innermost scope, and returns what was still waiting in it. */
+  close(): { scope: number; orphans: Job[] } {
+    const scope = this.#scopes.pop() as Scope;
+    return { scope: scope.id, orphans: scope.all() };
+  }
+
+  /** The calls that wait for a transaction to end. */
+  blocked(): Job[] {
+    return this.#scopes.slice(0, -1).flatMap(scope => scope.all());
+  }
+
+  get hasBlocked(): boolean {
+    return this.#scopes.some((scope, index) => scope.first && index < this.#scopes.length - 1);
+  }
+
+  remove(test: (job: Job) => boolean): Job[] {
+    return this.#scopes.flatMap(scope => {
+      const removed = new Set(scope.all().filter(test));
+      if (removed.size > 0) scope.replace(scope.all().filter(job => !removed.has(job)));
+      return [...removed];
+    });
+  }
+
+  #find(id: number): Scope | undefined {
+    return id === TOP_SCOPE ? this.#scopes[0] : this.#scopes.find(scope => scope.id === id);
+  }
+}

@@ -1,0 +1,153 @@
+import type { Settings } from '../protocol/messages.js';
+import type { Storage } from '../storage/storage.js';
+import { idleTimer, type Timer } from './platform.js';
+
+/** Something that waits until the commits before it are stored. */
+export interface Waiter {
+  stored(): void;
+  failed(error: unknown): void;
+}
+
+export interface SaverListener {
+  stored(): void;
+  /** A save failed, and with it the commits that were waiting to be acknowledged. Undo them. */
+  lost(): void;
+  /** A save of acknowledged commits failed. They are still in memory. */
+  delayed(error: unknown): void;
+  /** The waiters have been told. */
+  finished(): void;
+}
+
+/** Writes made this soon after the page is hidden are probably its last. */
+const LEAVING_MS = 1000;
+const LEAST_RETRY_MS = 100;
+
+/** Decides when to save: at once, with one save for all that overlap, or at most once per `timeout`. */
+export class Saver {
+  readonly throttled: boolean;
+  /** The last save failed. */
+  failing = false;
+  readonly #storage: Storage;
+  readonly #timeout: number;
+  readonly #listener: SaverListener;
+  #tables = new Set<string>();
+  #waiting: Waiter[] = [];
+  #saving: Waiter[] | undefined;
+  #timer: Timer | undefined;
+  #due = false;
+  #scheduled = false;
+  #leavingUntil = 0;
+
+  constructor(storage: Storage, { durability, timeout }: Settings, listener: SaverListener) {
+    this.#storage = storage;
+    this.throttled = durability === 'throttled';
+    this.#timeout = timeout;
+    this.#listener = listener;
+  }
+
+  get idle(): boolean {
+    return !this.#saving && !this.#storage.unsaved;
+  }
+
+  /** Replies have to wait for a save. */
+  get holding(): boolean {
+    return !this.throttled && !this.idle;
+  }
+
+  committed(tables: Set<string>): void {
+    for (const table of tables) this.#tables.add(table);
+    if (this.throttled && !(this.#leavingUntil && this.#leaving)) this.#saveAfter(this.#timeout);
+    else this.#saveSoon();
+  }
+
+  whenStored(waiter: Waiter): void {
+    if (this.#storage.unsaved) {
+      this.#waiting.push(waiter);
+      this.#saveSoon();
+    } else if (this.#saving) this.#saving.push(waiter);
+    else waiter.stored();
+  }
+
+  flush(): Promise<void> {
+    return new Promise((stored, failed) => this.whenStored({ stored, failed }));
+  }
+
+  /** Resolves once the saves under way have ended, one way or the other. */
+  settle(): Promise<void> {
+    return this.flush().catch(() => {});
+  }
+
+  leave(): Promise<void> {
+    this.#leavingUntil = performance.now() + LEAVING_MS;
+    return this.settle();
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  get #leaving(): boolean {
+    return performance.now() < this.#leavingUntil;
+  }
+
+  #saveAfter(ms: number): void {
+    this.#timer ??= idleTimer(() => this.#saveSoon(), ms);
+  }
+
+  /** In a microtask, so that it takes all the calls that run in this tick. */
+  #saveSoon(): void {
+    this.#due = true;
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    queueMicrotask(() => {
+      this.#scheduled = false;
+      if (!this.#saving) this.#save();
+    });
+  }
+
+  #save(): void {
+    this.stop();
+    this.#due = false;
+    if (!this.#storage.unsaved) return;
+    const tables = this.#tables;
+    const waiters = this.#waiting;
+    this.#tables = new Set();
+    this.#waiting = [];
+    this.#saving = waiters;
+    this.#storage
+      .save([...tables], this.throttled && this.#leaving)
+      .then(
+        () => {
+          this.#saving = undefined;
+          this.failing = false;
+          if (this.#due) this.#save();
+          this.#listener.stored();
+          for (const waiter of waiters) waiter.stored();
+          this.#listener.finished();
+        },
+        error => {
+          const failed = [...waiters, ...this.#waiting];
+          this.#saving = undefined;
+          this.#waiting = [];
+          this.#due = false;
+          if (this.throttled) this.#retryLater(tables, error);
+          else {
+            this.#tables.clear();
+            this.#listener.lost();
+          }
+          for (const waiter of failed) waiter.failed(error);
+          this.#listener.finished();
+        },
+      );
+  }
+
+  #retryLater(tables: Set<string>, error: unknown): void {
+    for (const table of tables) this.#tables.add(table);
+    this.stop();
+    this.#saveAfter(Math.max(this.#timeout, LEAST_RETRY_MS));
+    // One report for each spell of failures, not one for each retry.
+    if (!this.failing) this.#listener.delayed(error);
+    this.failing = true;
+  }
+}

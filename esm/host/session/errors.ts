@@ -1,0 +1,33 @@
+import { SQLiteError } from '../../api/sqlite-error.js';
+import type { SQLValue } from '../../api/values.js';
+import { LEASE_NEEDED } from '../../sqlite/mount.js';
+import type { Script } from '../../sqlite/script.js';
+
+/** A copy, as the same error may stand for several calls. */
+export function reworded(error: unknown, change: { message?: (message: string) => string; sql?: string }): unknown {
+  if (!(error instanceof SQLiteError) || error === LEASE_NEEDED) return error;
+  const { code, extendedCode, message, sql, cause } = error;
+  return new SQLiteError(code, change.message?.(message) ?? message, { extendedCode, cause, sql: change.sql ?? sql });
+}
+
+/** SQLite quotes a bad JSON path or MATCH expression in its message. */
+export function withoutValues(error: unknown, values: readonly SQLValue[]): unknown {
+  if (!(error instanceof SQLiteError) || error.code !== 'SQLITE_ERROR' || error.cause !== undefined) return error;
+  const hide = (message: string, value: SQLValue): string =>
+    typeof value === 'string' && value
+      ? [`'${value.replaceAll("'", "''")}'`, `'${value}'`, `"${value}"`, `[${value}]`].reduce(
+          (text, quoted) => text.replaceAll(quoted, '?'),
+          message,
+        )
+      : message;
+  return reworded(error, { message: message => values.reduce(hide, message) });
+}
+
+export function located(error: unknown, script: Script, wholeText: string): unknown {
+  if (error === LEASE_NEEDED) return error;
+  const { text, line, alone } = script.locate();
+  if (alone) return reworded(error, { sql: wholeText });
+  const excerpt = text.slice(0, 200).replace(/\s+/g, ' ');
+  const where = `statement ${script.count}, line ${line}: ${excerpt.length > 80 ? `${excerpt.slice(0, 80)}…` : excerpt}`;
+  return reworded(error, { sql: text, message: message => `${message} (${where})` });
+}

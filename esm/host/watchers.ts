@@ -1,0 +1,139 @@
+import type { SQLValue } from '../api/values.js';
+import { CellReader } from '../protocol/cells.js';
+import type { Result } from '../protocol/messages.js';
+import { SCHEMA_TABLE } from '../sqlite/planner.js';
+import type { Caller } from './caller.js';
+import type { Timer } from './platform.js';
+import type { Session } from './session/session.js';
+
+interface Watcher {
+  id: number;
+  text: string;
+  values: readonly SQLValue[];
+  reads: Set<string>;
+  last?: Result;
+}
+
+/** Commits closer together than this share one re-run. */
+const LEAST_PAUSE_MS = 30;
+
+/** Live queries, indexed by the tables that they read. */
+export class Watchers {
+  readonly #session: Session;
+  readonly #caller: Caller;
+  readonly #wake: () => void;
+  readonly #all = new Map<number, Watcher>();
+  readonly #byTable = new Map<string, Set<Watcher>>();
+  readonly #dirty = new Set<Watcher>();
+  #hasNew = false;
+  #pause: Timer | undefined;
+
+  constructor(session: Session, caller: Caller, wake: () => void) {
+    this.#session = session;
+    this.#caller = caller;
+    this.#wake = wake;
+  }
+
+  get active(): boolean {
+    return this.#all.size > 0;
+  }
+
+  get due(): boolean {
+    return this.#dirty.size > 0 && (this.#hasNew || !this.#pause);
+  }
+
+  add(id: number, text: string, values: readonly SQLValue[]): void {
+    const watcher: Watcher = { id, text, values, reads: new Set() };
+    this.#all.set(id, watcher);
+    this.#dirty.add(watcher);
+    this.#hasNew = true;
+  }
+
+  remove(id: number): void {
+    const watcher = this.#all.get(id);
+    if (!watcher) return;
+    this.#index(watcher, new Set());
+    this.#all.delete(id);
+    this.#dirty.delete(watcher);
+  }
+
+  /** `null` stands for any table. */
+  written(tables: Iterable<string> | null): void {
+    if (!this.active) return;
+    for (const table of tables ?? [SCHEMA_TABLE]) {
+      const readers = table === SCHEMA_TABLE ? this.#all.values() : this.#byTable.get(table);
+      for (const watcher of readers ?? []) this.#dirty.add(watcher);
+    }
+  }
+
+  /** Outside transactions only. */
+  run(): void {
+    const start = performance.now();
+    const reruns = [...this.#dirty].some(({ last }) => last);
+    for (const watcher of this.#dirty) this.#runOne(watcher);
+    this.#dirty.clear();
+    // Slow queries leave at least two thirds of the time to other calls.
+    if (reruns) this.pause(Math.max(LEAST_PAUSE_MS, 2 * (performance.now() - start)));
+    this.#hasNew = false;
+  }
+
+  pause(ms: number): void {
+    clearTimeout(this.#pause);
+    this.#hasNew = false;
+    this.#pause = setTimeout(() => {
+      this.#pause = undefined;
+      this.#wake();
+    }, ms);
+  }
+
+  stop(): void {
+    clearTimeout(this.#pause);
+    for (const id of this.#all.keys()) this.remove(id);
+  }
+
+  #runOne(watcher: Watcher): void {
+    const { id, text, values } = watcher;
+    try {
+      const plan = this.#session.planRead(text);
+      if (!plan) {
+        this.remove(id);
+        const advice = 'one SELECT that only reads; for a pragma, select from its pragma_ function';
+        this.#caller.reject(id, new TypeError(`watch refuses a write or a script. It takes ${advice}`));
+        return;
+      }
+      this.#index(watcher, plan.reads);
+      const result = this.#session.run(text, values, 'all');
+      if (watcher.last && sameRows(watcher.last, result)) return;
+      watcher.last = result;
+      this.#caller.emit({ event: 'rows', id, result });
+    } catch (error) {
+      // It stays subscribed: the next change may bring the missing table back.
+      watcher.last = undefined;
+      this.#caller.failWatch(id, error);
+    }
+  }
+
+  #index(watcher: Watcher, reads: Set<string>): void {
+    if (reads === watcher.reads) return;
+    for (const table of watcher.reads) {
+      const readers = this.#byTable.get(table);
+      if (readers?.delete(watcher) && readers.size === 0) this.#byTable.delete(table);
+    }
+    for (const table of reads) this.#byTable.set(table, (this.#byTable.get(table) ?? new Set()).add(watcher));
+    watcher.reads = reads;
+  }
+}
+
+function sameRows(first: Result, second: Result): boolean {
+  const left = new CellReader(first.cells);
+  const right = new CellReader(second.cells);
+  if (left.count !== right.count) return false;
+  if (left.count > 0 && JSON.stringify(first.columns) !== JSON.stringify(second.columns)) return false;
+  for (let index = 0; index < left.count; index++) if (!sameValue(left.next(), right.next())) return false;
+  return true;
+}
+
+function sameValue(left: SQLValue, right: SQLValue): boolean {
+  if (!(left instanceof Uint8Array && right instanceof Uint8Array)) return left === right;
+  return left.length === right.length && left.every((byte, index) => byte === right[index]);
+}

@@ -1,0 +1,36 @@
+import { type ErrorCode, SQLiteError } from '../api/sqlite-error.js';
+
+/** An error as plain data, since cloning one drops its class and its fields. */
+export interface Failure {
+  name: string;
+  message: string;
+  code?: ErrorCode;
+  extendedCode?: ErrorCode;
+  sql?: string;
+  cause?: unknown;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message || error.name : String(error);
+}
+
+export function toFailure(error: unknown): Failure {
+  const name = error instanceof Error ? error.name : 'Error';
+  const message = messageOf(error);
+  if (!(error instanceof SQLiteError)) return { name, message };
+  const { code, extendedCode, sql, cause } = error;
+  return { name, message, code, extendedCode, sql, cause };
+}
+
+export function fromFailure({ name, message, code, extendedCode, sql, cause }: Failure): Error {
+  if (code) return new SQLiteError(code, message, { extendedCode, sql, cause });
+  return new (name === 'TypeError' ? TypeError : name === 'RangeError' ? RangeError : Error)(message);
+}
+
+export function closedError(message = 'The database is closed'): SQLiteError {
+  return new SQLiteError('CLOSED', message);
+}
+
+export function finishedError(): SQLiteError {
+  return new SQLiteError('CLOSED', 'This transaction has finished; await its calls inside the callback');
+}

@@ -1,0 +1,136 @@
+import type { ChangeEvent, TraceEvent } from '../api/database.js';
+import type { Durability, StorageKind } from '../api/options.js';
+import type { SQLValue } from '../api/values.js';
+import type { Cells } from './cells.js';
+import type { Failure } from './failure.js';
+
+/** The options that a host needs, checked and with their defaults. */
+export interface Settings {
+  name: string;
+  storage: StorageKind;
+  durability: Durability;
+  timeout: number;
+  busyTimeout: number;
+  maxSize: number | undefined;
+  bigints: boolean;
+  /** The URL of the wasm file, or its bytes. */
+  wasm: string | Uint8Array;
+  /** The id of the source of first contents. */
+  seed: number | undefined;
+  sendsUpdates: boolean;
+  /** How many reader workers to keep; `undefined` where none can be started. */
+  readers: number | undefined;
+}
+
+/** What a call wants back: every row, the first, the counts, or rows and counts. */
+export type Shape = 'all' | 'get' | 'query' | 'execute';
+
+export type Parameters = readonly SQLValue[] | Map<string, SQLValue>;
+
+export interface Result {
+  columns: string[];
+  cells: Cells;
+  changes: number;
+  lastInsertRowid: number | bigint;
+}
+
+/** A function, or its source when it has to cross to a worker. */
+export type Code = string | ((...args: never[]) => unknown);
+
+export type Definition = { name: string; arity: number; deterministic: boolean } & (
+  | { kind: 'scalar'; body: Code }
+  | { kind: 'aggregate'; init?: Code; step: Code; finalize?: Code }
+  | { kind: 'callback' }
+);
+
+/** Statements to run together. Consecutive ones with equal text form a run. */
+export interface Statements {
+  runs: { text: string; width: number; count: number }[];
+  cells: Cells;
+}
+
+/** A batch of rows or a piece of the file, and whether it is the last. */
+export interface Portion {
+  content: Result | Uint8Array<ArrayBuffer>;
+  done: boolean;
+}
+
+/** A piece of a source of `database` or `import`. The first has only the length, where it is known. */
+export interface Piece {
+  total?: number;
+  bytes?: Uint8Array;
+}
+
+export interface RunCall {
+  op: 'run';
+  text: string;
+  values: Parameters;
+  shape: Shape;
+}
+
+/** Each call gets one reply. Its id also names the transaction, cursor, watch or lead that it starts. */
+export type Call =
+  | RunCall
+  | { op: 'open'; settings: Settings }
+  /** With `firstRow` these are rows of `insert`, inside its own transaction. */
+  | { op: 'batch'; statements: Statements; firstRow?: number }
+  | { op: 'begin'; readOnly: boolean }
+  | { op: 'finish'; commit: boolean }
+  | { op: 'stream' | 'watch'; text: string; values: readonly SQLValue[] }
+  | { op: 'next'; cursor: number }
+  | { op: 'define'; definition: Definition }
+  | { op: 'import'; source: number }
+  | { op: 'export' | 'exportStream' | 'flush' | 'leave' | 'lead' | 'close' | 'destroy' };
+
+/** The scope of calls made outside any callback transaction. */
+export const TOP_SCOPE = 0;
+
+export interface Request<C extends Call = Call> {
+  id: number;
+  scope: number;
+  /** The host asks before it starts this call. */
+  cancellable: boolean;
+  call: C;
+}
+
+/** Messages to the host that take effect at once and get no reply. */
+export type Notice =
+  /** Gives up a call, or what it started. */
+  | { notice: 'end'; id: number }
+  | { notice: 'listen'; event: 'change' | 'trace'; listening: boolean }
+  | { notice: 'answer'; question: number; value?: unknown; failure?: Failure }
+  | { notice: 'readerFailed'; reader: number; failure: Failure };
+
+export interface Reply {
+  id: number;
+  value?: unknown;
+  failure?: Failure;
+}
+
+/** What only the caller's side can tell or do. */
+export type Question =
+  | { ask: 'start'; id: number }
+  | { ask: 'piece'; source: number }
+  | { ask: 'reader'; reader: number };
+
+export type HostEvent =
+  | { event: 'question'; number: number; question: Question }
+  | { event: 'change'; change: ChangeEvent }
+  | { event: 'trace'; trace: TraceEvent }
+  | { event: 'error' | 'closed'; failure: Failure }
+  | { event: 'rows'; id: number; result?: Result; failure?: Failure }
+  | { event: 'callback'; id: number; args: SQLValue[] }
+  | { event: 'update'; bytes: Uint8Array<ArrayBuffer> }
+  | { event: 'loading'; loaded: number; total: number }
+  | { event: 'endReader'; reader: number };
+
+export type ToHost = Request | Notice;
+export type ToClient = Reply | HostEvent;
+
+export type Post<Message> = (messages: Message[], transfer: Transferable[]) => void;
+
+/** Starts a host in this thread, and returns the way to reach it. */
+export type StartHost = (post: Post<ToClient>) => Post<ToHost>;
+
+/** A download or other source that gives nothing for this long has failed. */
+export const STALL_MS = 30_000;

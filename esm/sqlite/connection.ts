@@ -1,0 +1,177 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import type { SQLValue } from '../api/values.js';
+import type { Files, ReadableFile } from '../storage/storage.js';
+import type { Engine } from './engine.js';
+import type { Functions } from './functions.js';
+import { Handle } from './handle.js';
+import { Mount } from './mount.js';
+import { prepareOne } from './script.js';
+import type { Statement } from './statement.js';
+
+/** What all connections of one handle have in common. */
+export interface Profile {
+  engine: Engine;
+  bigints: boolean;
+  functions: Functions;
+  /** The statement that last set each pragma of the connection. */
+  pragmas: Map<string, string>;
+}
+
+const MOST_CACHED_STATEMENTS = 128;
+const LONGEST_CACHED_TEXT = 20_000;
+
+/** A SQLite connection with its statement cache, on a file that may change between statements. */
+export class Connection {
+  readonly mount: Mount;
+  handle: Handle;
+  /** Grows whenever what was learned from the schema may be out of date. */
+  schemaEpoch = 0;
+  readonly #profile: Profile;
+  readonly #cache = new Map<string, Statement>();
+  #schemaVersion: SQLValue = null;
+
+  constructor(profile: Profile, files: Files, maxSize: number, checkWrite: () => void) {
+    this.#profile = profile;
+    this.mount = new Mount(files, maxSize, checkWrite);
+    this.handle = this.#open();
+  }
+
+  static readOnly(profile: Profile, file: ReadableFile): Connection {
+    const refuse = (): never => {
+      throw new SQLiteError('SQLITE_READONLY', 'This statement may only read');
+    };
+    const main = {
+      size: (): number => file.size(),
+      read: (target: Uint8Array, offset: number): number => file.read(target, offset),
+      write: refuse,
+      truncate: refuse,
+      endTransaction: refuse,
+    };
+    return new Connection(profile, { main }, 0, refuse);
+  }
+
+  cached(text: string): Statement | undefined {
+    return this.#cache.get(text);
+  }
+
+  /** Keeps a statement for `cached`, or finalizes it. */
+  keep(text: string, statement: Statement): void {
+    // A pragma does part of its work while it is prepared, and the others would empty the cache anyway.
+    const reusable = !['pragma', 'explain', 'schema'].includes(statement.kind);
+    if (!reusable || text.length > LONGEST_CACHED_TEXT || this.#cache.has(text)) {
+      statement.finalize();
+      return;
+    }
+    this.#cache.set(text, statement);
+  }
+
+  /** Bounds the cache. Call only while no cached statement is in use. */
+  trimCache(): void {
+    for (const [text, statement] of this.#cache) {
+      if (this.#cache.size <= MOST_CACHED_STATEMENTS) return;
+      this.#cache.delete(text);
+      statement.finalize();
+    }
+  }
+
+  forgetStatements(): void {
+    for (const statement of this.#cache.values()) statement.finalize();
+    this.#cache.clear();
+    this.schemaEpoch++;
+  }
+
+  /** Runs one of the library's own statements. */
+  rows(text: string, ...values: SQLValue[]): SQLValue[][] {
+    const cached = this.#cache.get(text);
+    const statement = cached ?? prepareOne(this.handle, text);
+    try {
+      const rows: SQLValue[][] = [];
+      statement.bind(values);
+      while (statement.step()) rows.push(statement.columns.map((_, index) => statement.column(index, false)));
+      return rows;
+    } finally {
+      statement.reset();
+      if (!cached) this.keep(text, statement);
+    }
+  }
+
+  /** sql.js has no get_autocommit, but BEGIN fails exactly when a transaction is open. */
+  probeTransaction(): boolean {
+    try {
+      this.rows('BEGIN');
+    } catch {
+      return true;
+    }
+    this.rows('COMMIT');
+    return false;
+  }
+
+  /** Catches up with a file that changed underneath. No statement may be running. */
+  reload(replaced: boolean): void {
+    if (replaced) {
+      this.mount.replaced = true;
+      this.forgetSchema();
+    }
+    try {
+      this.#loadSchema();
+    } catch (error) {
+      if (!(error instanceof SQLiteError && error.code === 'SQLITE_ERROR')) throw error;
+      // The text encoding differs, and a connection is bound to the one that it first read.
+      const handle = this.#open();
+      this.close();
+      this.handle = handle;
+    }
+  }
+
+  forgetSchema(): void {
+    this.forgetStatements();
+    this.rows('PRAGMA writable_schema = RESET');
+  }
+
+  applyPragmas(handle: Handle = this.handle): void {
+    for (const text of this.#profile.pragmas.values()) runOnce(handle, text);
+    this.forgetStatements();
+  }
+
+  close(): void {
+    this.forgetStatements();
+    this.handle.close();
+  }
+
+  /** SQLite notices a new schema only when it runs a statement, and EXPLAIN runs none. */
+  #loadSchema(): void {
+    this.rows('SELECT 1 FROM sqlite_schema LIMIT 1');
+    const [[version]] = this.rows('PRAGMA schema_version');
+    if (version !== this.#schemaVersion) this.forgetStatements();
+    this.#schemaVersion = version;
+  }
+
+  #open(): Handle {
+    const { engine, bigints, functions } = this.#profile;
+    const { mount } = this;
+    let handle: Handle | undefined;
+    mount.trusted = true;
+    try {
+      handle = new Handle(engine, mount, bigints);
+      functions.installIn(handle);
+      runOnce(handle, `PRAGMA journal_mode = ${mount.files.journal?.mode ?? 'memory'}`);
+      runOnce(handle, `PRAGMA temp_store = ${mount.files.temporary ? 'file' : 'memory'}`);
+      this.applyPragmas(handle);
+      return handle;
+    } catch (error) {
+      handle?.close();
+      throw error;
+    } finally {
+      mount.trusted = false;
+    }
+  }
+}
+
+function runOnce(handle: Handle, text: string): void {
+  const statement = prepareOne(handle, text);
+  try {
+    while (statement.step());
+  } finally {
+    statement.finalize();
+  }
+}

@@ -1,0 +1,96 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import type { CApi, Pointer } from './c-api.js';
+
+const SCRATCH_SIZE = 65536;
+/** Below this length a loop beats the call to `TextEncoder`. */
+const SHORT = 64;
+
+const encoder = new TextEncoder();
+export const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+
+/** SQLite's memory. Its views go stale whenever it grows, so take them anew after any call. */
+export class Heap {
+  /** Two words for C functions to answer in. */
+  readonly out: Pointer;
+  /** The length of what `put` or `copy` wrote last. */
+  length = 0;
+  readonly #api: CApi;
+  readonly #memory: WebAssembly.Memory;
+  readonly #scratch: Pointer;
+  #bytes = new Uint8Array(0);
+  #words = new Uint32Array(0);
+
+  constructor(api: CApi, memory: WebAssembly.Memory) {
+    this.#api = api;
+    this.#memory = memory;
+    this.out = this.allocate(8);
+    this.#scratch = this.allocate(SCRATCH_SIZE);
+  }
+
+  get bytes(): Uint8Array<ArrayBuffer> {
+    if (this.#bytes.length === 0) this.#bytes = new Uint8Array(this.#memory.buffer);
+    return this.#bytes;
+  }
+
+  get words(): Uint32Array {
+    if (this.#words.length === 0) this.#words = new Uint32Array(this.#memory.buffer);
+    return this.#words;
+  }
+
+  allocate(size: number): Pointer {
+    const pointer = size < 2 ** 31 ? this.#api._malloc(size) : 0;
+    if (!pointer) throw new SQLiteError('SQLITE_NOMEM', `SQLite has no memory for ${size} more bytes`);
+    return pointer;
+  }
+
+  /** Writes a value, with a closing NUL, for the length of one C call. `free` follows. */
+  put(value: string | Uint8Array): Pointer {
+    const isText = typeof value === 'string';
+    if (value.length * (isText ? 3 : 1) >= SCRATCH_SIZE) return this.copy(value);
+    const pointer = this.#scratch;
+    const { bytes } = this;
+    let length = value.length;
+    if (!isText) bytes.set(value, pointer);
+    else if (length > SHORT || !putAscii(value, bytes, pointer)) {
+      length = encoder.encodeInto(value, bytes.subarray(pointer, pointer + SCRATCH_SIZE)).written;
+    }
+    bytes[pointer + length] = 0;
+    this.length = length;
+    return pointer;
+  }
+
+  /** As `put`, in memory of its own. */
+  copy(value: string | Uint8Array): Pointer {
+    const source = typeof value === 'string' ? encoder.encode(value) : value;
+    const pointer = this.allocate(source.length + 1);
+    this.bytes.set(source, pointer);
+    this.bytes[pointer + source.length] = 0;
+    this.length = source.length;
+    return pointer;
+  }
+
+  free(pointer: Pointer): void {
+    if (pointer !== this.#scratch) this.#api._free(pointer);
+  }
+
+  text(pointer: Pointer, length: number = this.bytes.indexOf(0, pointer) - pointer): string {
+    const { bytes } = this;
+    if (length <= 12) {
+      let text = '';
+      while (text.length < length && bytes[pointer + text.length] < 0x80) {
+        text += String.fromCharCode(bytes[pointer + text.length]);
+      }
+      if (text.length === length) return text;
+    }
+    return decoder.decode(bytes.subarray(pointer, pointer + length));
+  }
+}
+
+function putAscii(text: string, bytes: Uint8Array, pointer: Pointer): boolean {
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code >= 0x80) return false;
+    bytes[pointer + index] = code;
+  }
+  return true;
+}

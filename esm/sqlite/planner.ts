@@ -1,0 +1,208 @@
+import type { Connection } from './connection.js';
+import { prepareOne } from './script.js';
+import type { Statement } from './statement.js';
+
+/** Stands for "the schema or the header changed" in a list of written tables. */
+export const SCHEMA_TABLE = 'sqlite_schema';
+
+export type TransactionControl =
+  | { action: 'begin' | 'commit' | 'rollback' }
+  | { action: 'savepoint' | 'release' | 'rollbackTo'; name: string };
+
+/** What a statement may do, through views, triggers and foreign keys too. */
+export interface Plan {
+  reads: Set<string>;
+  /** Written tables of the stored database. */
+  writes: Set<string>;
+  /** Written TEMP and attached tables. */
+  privateWrites: Set<string>;
+  writing: boolean;
+  hasTriggers: boolean;
+  /** Another connection would give another answer. */
+  private: boolean;
+  /** In lower case. */
+  functions: Set<string>;
+  control?: TransactionControl;
+}
+
+interface VirtualTable {
+  name: string;
+  database: number;
+  /** The tables that its module may read: shadow tables, external content. */
+  sources: string[];
+}
+
+const CONNECTION_FUNCTIONS = ['changes', 'total_changes', 'last_insert_rowid'];
+const PURE_TABLE_FUNCTIONS = ['json_each', 'json_tree', 'jsonb_each', 'jsonb_tree'];
+const SAVEPOINT_ACTIONS = ['savepoint', 'release', 'rollbackTo'] as const;
+
+const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
+
+/** Reads plans from SQLite's own bytecode, since sql.js has neither an authorizer nor a commit hook. */
+export class Planner {
+  readonly #connection: Connection;
+  readonly #plans = new WeakMap<Statement, Plan>();
+  #epoch = -1;
+  #tableAt = new Map<string, string>();
+  #schemas: Map<number, string> | undefined;
+  #virtualTables: Map<string, VirtualTable | null> | undefined;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  known(statement: Statement): Plan | undefined {
+    return this.#plans.get(statement);
+  }
+
+  plan(statement: Statement): Plan {
+    let plan = this.#plans.get(statement);
+    if (!plan) {
+      plan = this.#analyse(statement);
+      this.#plans.set(statement, plan);
+    }
+    return plan;
+  }
+
+  #analyse({ text, kind }: Statement): Plan {
+    if (this.#epoch !== this.#connection.schemaEpoch) {
+      this.#epoch = this.#connection.schemaEpoch;
+      this.#tableAt = new Map();
+      this.#schemas = undefined;
+      this.#virtualTables = undefined;
+    }
+    const plan: Plan = {
+      reads: new Set(),
+      writes: new Set(),
+      privateWrites: new Set(),
+      writing: false,
+      hasTriggers: false,
+      private: false,
+      functions: new Set(),
+    };
+    const write = (database: number, table: string): void => {
+      (database === 0 ? plan.writes : plan.privateWrites).add(table);
+    };
+    this.#explain(text, (opcode, operand, label) => {
+      switch (opcode) {
+        case 'OpenRead':
+        case 'ReopenIdx':
+          if (kind !== 'write') plan.reads.add(this.#table(operand(3), operand(2)));
+          break;
+        case 'OpenWrite':
+          write(operand(3), this.#table(operand(3), operand(2)));
+          break;
+        case 'Clear':
+          write(operand(2), this.#table(operand(2), operand(1)));
+          break;
+        case 'Transaction':
+          plan.writing ||= operand(2) !== 0;
+          plan.private ||= operand(1) !== 0;
+          break;
+        case 'Program':
+          plan.hasTriggers = true;
+          break;
+        case 'VOpen':
+        case 'VUpdate': {
+          const table = this.#virtualTable(label());
+          // The unknown ones are the pragma_ functions.
+          if (table === undefined || table?.database) plan.private = true;
+          if (table && opcode === 'VUpdate') write(table.database, table.name);
+          for (const source of table?.sources ?? []) plan.reads.add(source);
+          break;
+        }
+        case 'Function':
+        case 'PureFunc':
+          plan.functions.add(label().replace(/\(-?\d+\)$/, '').toLowerCase());
+          break;
+        case 'AutoCommit':
+          plan.control = { action: operand(1) === 0 ? 'begin' : operand(2) ? 'rollback' : 'commit' };
+          break;
+        case 'Savepoint':
+          plan.control = { action: SAVEPOINT_ACTIONS[operand(1)], name: label().toLowerCase() };
+      }
+    });
+    if (!plan.writing && kind !== 'transaction') {
+      plan.private ||= CONNECTION_FUNCTIONS.some(name => plan.functions.has(name)) || this.#namesPrivateView(text);
+    }
+    return plan;
+  }
+
+  #explain(
+    text: string,
+    visit: (opcode: string, operand: (number: number) => number, label: () => string) => void,
+  ): void {
+    const listing = prepareOne(this.#connection.handle, `EXPLAIN ${text}`);
+    const operand = (number: number): number => listing.column(number + 1, false) as number;
+    const label = (): string => listing.column(5) as string;
+    try {
+      while (listing.step()) visit(listing.column(1) as string, operand, label);
+    } finally {
+      listing.finalize();
+    }
+  }
+
+  #schemaNames(): Map<number, string> {
+    this.#schemas ??= new Map(
+      this.#connection.rows('PRAGMA database_list').map(([index, name]) => [index as number, quote(name as string)]),
+    );
+    return this.#schemas;
+  }
+
+  #table(database: number, rootPage: number): string {
+    const key = `${database} ${rootPage}`;
+    let table = this.#tableAt.get(key);
+    if (table === undefined) {
+      const schema = database === 0 ? 'main' : (this.#schemaNames().get(database) ?? 'temp');
+      const found = this.#connection.rows(`SELECT tbl_name FROM ${schema}.sqlite_schema WHERE rootpage = ?`, rootPage);
+      table = (found[0]?.[0] as string | undefined) ?? SCHEMA_TABLE;
+      this.#tableAt.set(key, table);
+    }
+    return table;
+  }
+
+  /** A view leaves no trace in the bytecode. */
+  #namesPrivateView(text: string): boolean {
+    return [...this.#schemaNames()].some(
+      ([database, schema]) =>
+        database !== 0 &&
+        this.#connection
+          .rows(`SELECT name FROM ${schema}.sqlite_schema WHERE type = 'view'`)
+          .some(([name]) => mentions(text, name as string)),
+    );
+  }
+
+  /** The bytecode names a virtual table only by its address. */
+  #virtualTable(address: string): VirtualTable | null | undefined {
+    if (!this.#virtualTables) {
+      const found = new Map<string, VirtualTable | null>();
+      const probe = (source: string, table: VirtualTable | null): void => {
+        try {
+          this.#explain(`SELECT * FROM ${source}`, (opcode, _, label) => {
+            if (opcode === 'VOpen') found.set(label(), table);
+          });
+        } catch {
+          // Its module is missing, so no statement can use it either.
+        }
+      };
+      for (const name of PURE_TABLE_FUNCTIONS) probe(`${name}('0')`, null);
+      for (const [database, schema] of this.#schemaNames()) {
+        const tables = this.#connection.rows(`SELECT name, sql, rootpage FROM ${schema}.sqlite_schema WHERE type = 'table'`);
+        const names = tables.map(([name]) => name as string);
+        for (const [name, sql] of tables.filter(([, , rootPage]) => !rootPage) as string[][]) {
+          const sources = names.filter(other => mentions(sql, other) || other.startsWith(`${name}_`));
+          probe(`${schema}.${quote(name)}`, { name, database, sources: [name, ...sources] });
+        }
+      }
+      this.#virtualTables = found;
+    }
+    return this.#virtualTables.get(address);
+  }
+}
+
+/** Errs towards yes. */
+function mentions(sql: string, name: string): boolean {
+  const bare = (text: string): string => text.toLowerCase().replace(/["'`]/g, '');
+  const word = bare(name).replace(/[^\w\s]/g, '\\$&');
+  return new RegExp(`(^|\\W)${word}($|\\W)`).test(bare(sql));
+}

@@ -1,0 +1,111 @@
+import type { SQLValue } from '../api/values.js';
+import { BLOB, DONE, FLOAT, INTEGER, OK, type Pointer, ROW, TEXT, TRANSIENT } from './c-api.js';
+import type { Handle } from './handle.js';
+import type { Pragma } from './mount.js';
+
+/** What a statement is, going by its first word. A `WITH` may read or write. */
+export type StatementKind = 'read' | 'with' | 'write' | 'transaction' | 'pragma' | 'explain' | 'schema';
+
+/** A prepared statement. */
+export class Statement {
+  readonly handle: Handle;
+  readonly pointer: Pointer;
+  readonly text: string;
+  readonly kind: StatementKind;
+  readonly pragma: Pragma | undefined;
+  readonly parameterCount: number;
+  #columns: string[] | undefined;
+
+  constructor(handle: Handle, pointer: Pointer, text: string, kind: StatementKind, pragma?: Pragma) {
+    this.handle = handle;
+    this.pointer = pointer;
+    this.text = text;
+    this.kind = kind;
+    this.pragma = pragma;
+    // sql.js has no bind_parameter_count; binding NULL fails just past the last one.
+    let count = 0;
+    while (handle.engine.api._sqlite3_bind_text(pointer, count + 1, 0, 0, 0) === OK) count++;
+    this.parameterCount = count;
+  }
+
+  get columns(): string[] {
+    const { api, heap } = this.handle.engine;
+    this.#columns ??= Array.from({ length: api._sqlite3_column_count(this.pointer) }, (_, index) =>
+      heap.text(api._sqlite3_column_name(this.pointer, index)),
+    );
+    return this.#columns;
+  }
+
+  /** The position, from 1, of a named parameter; 0 if there is none. */
+  positionOf(name: string): number {
+    const { api, heap } = this.handle.engine;
+    const pointer = heap.put(name);
+    const position = api._sqlite3_bind_parameter_index(this.pointer, pointer);
+    heap.free(pointer);
+    return position;
+  }
+
+  bind(values: readonly SQLValue[]): void {
+    const { api, heap } = this.handle.engine;
+    const { pointer } = this;
+    this.handle.enter();
+    for (let position = 1; position <= values.length; position++) {
+      const value = values[position - 1];
+      let code = OK;
+      if (typeof value === 'number') {
+        if ((value | 0) === value) code = api._sqlite3_bind_int(pointer, position, value);
+        else if (Number.isSafeInteger(value)) code = api._sqlite3_bind_int64(pointer, position, BigInt(value));
+        else code = api._sqlite3_bind_double(pointer, position, value);
+      } else if (typeof value === 'bigint') code = api._sqlite3_bind_int64(pointer, position, value);
+      else if (value !== null) {
+        const bytes = heap.put(value);
+        code =
+          typeof value === 'string'
+            ? api._sqlite3_bind_text(pointer, position, bytes, heap.length, TRANSIENT)
+            : api._sqlite3_bind_blob(pointer, position, bytes, heap.length, TRANSIENT);
+        heap.free(bytes);
+      }
+      if (code !== OK) throw this.handle.error();
+    }
+  }
+
+  /** Whether there is another row. */
+  step(): boolean {
+    this.handle.enter();
+    const code = this.handle.engine.api._sqlite3_step(this.pointer);
+    if (code === ROW) return true;
+    if (code === DONE) return false;
+    throw this.handle.error();
+  }
+
+  column(index: number, bigints: boolean = this.handle.bigints): SQLValue {
+    const { api, heap } = this.handle.engine;
+    const { pointer } = this;
+    const type = api._sqlite3_column_type(pointer, index);
+    if (type === INTEGER || type === FLOAT) {
+      const number = api._sqlite3_column_double(pointer, index);
+      if (type === FLOAT) return number;
+      if (Number.isSafeInteger(number)) return bigints ? BigInt(number) : number;
+    } else if (type === BLOB) {
+      const start = api._sqlite3_column_blob(pointer, index);
+      const length = api._sqlite3_column_bytes(pointer, index);
+      return heap.bytes.slice(start, start + length);
+    } else if (type !== TEXT) return null;
+    // sql.js has no column_int64, so a large integer is read as text too.
+    const text = heap.text(api._sqlite3_column_text(pointer, index), api._sqlite3_column_bytes(pointer, index));
+    return type === TEXT ? text : BigInt(text);
+  }
+
+  /** Makes it ready to run again, with every parameter NULL. */
+  reset(): void {
+    const { api } = this.handle.engine;
+    this.handle.enter();
+    api._sqlite3_reset(this.pointer);
+    api._sqlite3_clear_bindings(this.pointer);
+  }
+
+  finalize(): void {
+    this.handle.enter();
+    this.handle.engine.api._sqlite3_finalize(this.pointer);
+  }
+}

@@ -1,0 +1,46 @@
+import { del, get, type UseStore } from 'idb-keyval';
+import { isBytes, viewBytes } from '../../protocol/values.js';
+import { damagedError, storageError } from './errors.js';
+import { deleteDatabase, openDatabase } from './store.js';
+
+/** Where sqlite-worker 0.9 keeps its file, in the IndexedDB database that has the plain name. */
+const STORE = 'sqlite';
+const KEY = 'buffer';
+
+/** Runs `work` if sqlite-worker's store exists. It never creates the database, which is not ours. */
+async function withStore<T>(name: string, work: (use: UseStore, database: IDBDatabase) => Promise<T>): Promise<T | undefined> {
+  let absent = false;
+  let database: IDBDatabase | undefined;
+  try {
+    const listed = await indexedDB.databases?.();
+    if (listed?.every(entry => entry.name !== name)) return undefined;
+    const opened = await openDatabase(name, 0, request => {
+      absent = true;
+      request.transaction?.abort();
+    });
+    database = opened;
+    if (!opened.objectStoreNames.contains(STORE)) return undefined;
+    return await work(async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)), opened);
+  } catch (error) {
+    if (absent) return undefined;
+    throw storageError(error);
+  } finally {
+    database?.close();
+  }
+}
+
+export async function readInherited(name: string): Promise<Uint8Array | undefined> {
+  const record = await withStore(name, use => get<unknown>(KEY, use));
+  if (record === undefined) return undefined;
+  if (!isBytes(record)) throw damagedError('the record of sqlite-worker holds no bytes');
+  return viewBytes(record);
+}
+
+/** Resolves to false if a connection, which sqlite-worker never closes, keeps the emptied database alive. */
+export async function deleteInherited(name: string): Promise<boolean> {
+  const holdsNothingElse = await withStore(name, async (use, database) => {
+    await del(KEY, use);
+    return database.objectStoreNames.length === 1;
+  });
+  return !holdsNothingElse || deleteDatabase(name);
+}

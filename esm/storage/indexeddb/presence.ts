@@ -1,0 +1,63 @@
+import { hasWebLocks, type Unlock, webLock } from '../locks/mutex.js';
+
+/** How long a connection that found itself alone goes on reading without a look at storage. */
+const TRUST_MS = 60;
+
+export const pause = (ms: number): Promise<void> => new Promise(resolve => setTimeout(resolve, ms));
+
+/**
+ * Knows whether other connections exist. A message could arrive too late for a busy or frozen tab, so this
+ * rests on time: being alone is trusted only briefly, and a newcomer lets that long pass before it saves.
+ */
+export class Presence {
+  readonly #name: string;
+  #leave: Unlock | undefined;
+  #aloneUntil = 0;
+  #countedAt = -Infinity;
+  #quietUntil = 0;
+
+  constructor(name: string) {
+    this.#name = name;
+  }
+
+  get alone(): boolean {
+    return performance.now() < this.#aloneUntil;
+  }
+
+  async join(): Promise<void> {
+    if (!hasWebLocks()) return;
+    this.#leave = await webLock(this.#name, { mode: 'shared' });
+    const joinedAt = performance.now();
+    if (await this.othersExist()) this.#quietUntil = joinedAt + TRUST_MS;
+  }
+
+  /** Runs `catchUp`, and trusts its result for a while if nobody else was there before it. */
+  async whileCounting(catchUp: () => Promise<void>): Promise<void> {
+    const start = performance.now();
+    const due = hasWebLocks() && start - this.#countedAt >= TRUST_MS;
+    const alone = due && !(await this.othersExist());
+    if (due) this.#countedAt = start;
+    await catchUp();
+    if (alone) this.#aloneUntil = start + TRUST_MS;
+  }
+
+  distrust(): void {
+    this.#aloneUntil = 0;
+  }
+
+  /** A promise while others may still believe that they are alone. */
+  get introduction(): Promise<void> | undefined {
+    const left = this.#quietUntil - performance.now();
+    return left > 0 ? pause(left + 1) : undefined;
+  }
+
+  async othersExist(): Promise<boolean> {
+    if (!hasWebLocks()) return false;
+    const { held = [] } = await navigator.locks.query();
+    return held.filter(({ name }) => name === this.#name).length > 1;
+  }
+
+  leave(): void {
+    this.#leave?.();
+  }
+}
