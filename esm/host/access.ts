@@ -1,7 +1,7 @@
 import { SQLiteError } from '../api/sqlite-error.js';
 import { busyError } from '../storage/locks/lease.js';
 import type { Storage } from '../storage/storage.js';
-import type { Job, Needs } from './job.js';
+import type { Needs, Ticket } from './job.js';
 import { idleTimer, type Timer } from './platform.js';
 import type { Saver } from './saver.js';
 
@@ -10,8 +10,6 @@ const LEAST_WAIT_MS = 100;
 
 /** Gets the file and the lease for jobs, and gives the lease back. */
 export class Access {
-  /** Counts the messages received. One look at storage serves all the calls that came before it. */
-  arrivals = 0;
   progressAt = 0;
   /** Another connection waits for the lease, or this one has kept it idle for long enough. */
   wanted = false;
@@ -20,6 +18,8 @@ export class Access {
   readonly #busyTimeout: number;
   readonly #wake: () => void;
   #pins = 0;
+  #arrivals = 0;
+  /** One look at storage serves all the calls that arrived before it. */
   #freshThrough = -1;
   #busyAt = -Infinity;
   #lingering: Timer | undefined;
@@ -31,8 +31,12 @@ export class Access {
     this.#wake = wake;
   }
 
+  ticket(): Ticket {
+    return { arrivedAt: performance.now(), arrival: ++this.#arrivals, signal: undefined };
+  }
+
   /** A promise if the job has to wait. Ask again after it, as things may have changed. */
-  prepare(job: Pick<Job, 'arrival' | 'arrivedAt' | 'cancellation'>, { access, settled }: Needs, inTransaction: boolean): Promise<void> | undefined {
+  prepare(job: Ticket, { access, settled }: Needs, inTransaction: boolean): Promise<void> | undefined {
     const storage = this.#storage;
     if (settled && this.#saver.holding) return this.#saver.settle();
     if (!access || inTransaction || storage.leased) return undefined;
@@ -70,7 +74,7 @@ export class Access {
   release(): void {
     this.wanted = false;
     if (this.#pins > 0 || !this.#saver.idle) return;
-    this.#storage.release();
+    if (this.#storage.leased) this.#storage.release();
     this.invalidate();
   }
 
@@ -90,13 +94,14 @@ export class Access {
     }, ms);
   }
 
-  async #wait({ arrivedAt, cancellation }: Pick<Job, 'arrivedAt' | 'cancellation'>, access: 'file' | 'lease'): Promise<void> {
+  async #wait({ arrivedAt, signal }: Ticket, access: 'file' | 'lease'): Promise<void> {
     const storage = this.#storage;
-    const { arrivals } = this;
+    const arrivals = this.#arrivals;
     const left = Math.max(arrivedAt, this.progressAt) + this.#busyTimeout - performance.now();
     // Calls that waited behind one that timed out have had their time too.
-    if (left <= 0 && arrivedAt < this.#busyAt && (access === 'lease' || storage.readsNeedLease)) throw busyError();
-    const wait = { timeout: Math.max(left, LEAST_WAIT_MS), signal: cancellation?.signal };
+    if (left <= 0 && arrivedAt < this.#busyAt && (access === 'lease' || storage.readsNeedLease))
+      throw busyError();
+    const wait = { timeout: Math.max(left, LEAST_WAIT_MS), signal };
     this.wanted = false;
     try {
       await (access === 'lease' ? storage.acquire(wait) : storage.refresh(wait));

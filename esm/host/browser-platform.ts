@@ -10,7 +10,10 @@ const waiting: (() => void)[] = [];
 export const browserPlatform: Platform = {
   driver(kind) {
     if (kind === 'file') {
-      throw new SQLiteError('STORAGE_FAILED', "storage: 'file' needs Node; in a browser use 'indexeddb' or 'opfs'");
+      throw new SQLiteError(
+        'STORAGE_FAILED',
+        "storage: 'file' needs Node; in a browser use 'indexeddb' or 'opfs'",
+      );
     }
     return { indexeddb: indexedDBDriver, memory: memoryDriver, opfs: opfsDriver }[kind];
   },

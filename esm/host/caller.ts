@@ -43,6 +43,12 @@ export class Caller {
     });
   }
 
+  /** Fails the open questions, which a client that is going away will not answer. */
+  hangUp(error: unknown): void {
+    const failure = toFailure(error);
+    for (const question of this.#questions.keys()) this.answered({ notice: 'answer', question, failure });
+  }
+
   answered(answer: Notice & { notice: 'answer' }): void {
     this.#questions.get(answer.question)?.(answer);
     this.#questions.delete(answer.question);

@@ -53,7 +53,13 @@ export class Cursors {
   }
 
   /** For what only the handle's own connection can see. The file must not change underneath. */
-  openInSession(id: number, scope: number, text: string, values: readonly SQLValue[], unpin: () => void): Portion {
+  openInSession(
+    id: number,
+    scope: number,
+    text: string,
+    values: readonly SQLValue[],
+    unpin: () => void,
+  ): Portion {
     return this.#openRows(id, scope, this.#session.connection, text, values, unpin);
   }
 

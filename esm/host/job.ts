@@ -19,27 +19,35 @@ export class Detached {
 
 export interface Task extends Needs {
   work(): unknown;
-  /** Undoes what the work started, when its reply turns into a failure. */
-  abandon?(): void;
+}
+
+/** Since when something has been waiting, and how to stop it. */
+export interface Ticket {
+  arrivedAt: number;
+  /** Its place in the order of arrival. */
+  arrival: number;
+  /** Set once the client has been asked whether a cancellable call may start. */
+  signal: AbortSignal | undefined;
 }
 
 /** A call on its way through the host. */
-export interface Job {
+export interface Job extends Ticket {
   request: Request;
-  arrivedAt: number;
-  /** Counts the messages that the host has received. */
-  arrival: number;
-  /** The client has agreed that it starts. */
-  cleared: boolean;
-  /** Only for a cancellable call. */
-  cancellation: AbortController | undefined;
 }
 
-/** Thrown by work that has had no effect and needs more than it asked for. */
+/** Work of the host's own, done between calls and outside transactions. */
+export interface Chore extends Needs {
+  work(): void;
+  failed(error: unknown): void;
+}
+
+/** Thrown by work that has had no effect, to be tried again with these needs once `after` resolves. */
 export class Postponed {
   readonly needs: Needs;
+  readonly after: Promise<void> | undefined;
 
-  constructor(needs: Needs) {
+  constructor(needs: Needs, after?: Promise<void>) {
     this.needs = needs;
+    this.after = after;
   }
 }

@@ -9,7 +9,10 @@ export const nodePlatform: Platform = {
   driver(kind) {
     if (kind === 'file') return fileDriver;
     if (kind === 'memory') return memoryDriver;
-    throw new SQLiteError('STORAGE_FAILED', `storage: '${kind}' needs a browser; in Node use 'file' or 'memory'`);
+    throw new SQLiteError(
+      'STORAGE_FAILED',
+      `storage: '${kind}' needs a browser; in Node use 'file' or 'memory'`,
+    );
   },
   fetchWasm: url => (url.startsWith('file:') ? readFile(new URL(url)) : fetch(url)),
   nextTask: () => setImmediate(),

@@ -23,7 +23,12 @@ export async function createProfile(platform: Platform, { wasm, bigints }: Setti
 }
 
 /** Reads storage while the wasm compiles, and gives a database that is not stored yet its first contents. */
-export async function open(platform: Platform, settings: Settings, caller: Caller, listener: StorageListener): Promise<Opened> {
+export async function open(
+  platform: Platform,
+  settings: Settings,
+  caller: Caller,
+  listener: StorageListener,
+): Promise<Opened> {
   const { name, durability, busyTimeout, seed } = settings;
   const driver = platform.driver(settings.storage);
   const maxSize = settings.maxSize ?? driver.maxSize;

@@ -74,19 +74,16 @@ export class Queue {
     return { scope: scope.id, orphans: scope.all() };
   }
 
-  /** The calls that wait for a transaction to end. */
-  blocked(): Job[] {
-    return this.#scopes.slice(0, -1).flatMap(scope => scope.all());
+  /** Whether any call waits for a transaction to end. */
+  get blocked(): boolean {
+    return this.nested && this.#scopes.slice(0, -1).some(scope => scope.first);
   }
 
-  get hasBlocked(): boolean {
-    return this.#scopes.some((scope, index) => scope.first && index < this.#scopes.length - 1);
-  }
-
-  remove(test: (job: Job) => boolean): Job[] {
-    return this.#scopes.flatMap(scope => {
+  /** Of those calls, removes the ones that pass the test. */
+  removeBlocked(test: (job: Job) => boolean): Job[] {
+    return this.#scopes.slice(0, -1).flatMap(scope => {
       const removed = new Set(scope.all().filter(test));
-      if (removed.size > 0) scope.replace(scope.all().filter(job => !removed.has(job)));
+      scope.replace(scope.all().filter(job => !removed.has(job)));
       return [...removed];
     });
   }

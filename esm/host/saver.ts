@@ -1,3 +1,4 @@
+import { LONGEST_DELAY } from '../protocol/deadline.js';
 import type { Settings } from '../protocol/messages.js';
 import type { Storage } from '../storage/storage.js';
 import { idleTimer, type Timer } from './platform.js';
@@ -35,12 +36,14 @@ export class Saver {
   #saving: Waiter[] | undefined;
   #timer: Timer | undefined;
   #due = false;
+  #halted = false;
   #scheduled = false;
   #leavingUntil = 0;
 
   constructor(storage: Storage, { durability, timeout }: Settings, listener: SaverListener) {
     this.#storage = storage;
-    this.throttled = durability === 'throttled';
+    // A file on disk has each commit already, and waiting would only keep the lease from readers.
+    this.throttled = durability === 'throttled' && !storage.readsNeedLease;
     this.#timeout = timeout;
     this.#listener = listener;
   }
@@ -82,7 +85,21 @@ export class Saver {
     return this.settle();
   }
 
-  stop(): void {
+  /** Starts no more saves, and resolves once the one under way has ended. */
+  halt(): Promise<void> {
+    this.#halted = true;
+    this.#stopTimer();
+    return new Promise(done =>
+      this.#saving ? this.#saving.push({ stored: done, failed: () => done() }) : done(),
+    );
+  }
+
+  resume(): void {
+    this.#halted = false;
+    this.#saveSoon();
+  }
+
+  #stopTimer(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
   }
@@ -92,7 +109,7 @@ export class Saver {
   }
 
   #saveAfter(ms: number): void {
-    this.#timer ??= idleTimer(() => this.#saveSoon(), ms);
+    this.#timer ??= idleTimer(() => this.#saveSoon(), Math.min(ms, LONGEST_DELAY));
   }
 
   /** In a microtask, so that it takes all the calls that run in this tick. */
@@ -107,44 +124,42 @@ export class Saver {
   }
 
   #save(): void {
-    this.stop();
+    this.#stopTimer();
     this.#due = false;
-    if (!this.#storage.unsaved) return;
+    if (this.#halted || !this.#storage.unsaved) return;
     const tables = this.#tables;
     const waiters = this.#waiting;
     this.#tables = new Set();
     this.#waiting = [];
     this.#saving = waiters;
-    this.#storage
-      .save([...tables], this.throttled && this.#leaving)
-      .then(
-        () => {
-          this.#saving = undefined;
-          this.failing = false;
-          if (this.#due) this.#save();
-          this.#listener.stored();
-          for (const waiter of waiters) waiter.stored();
-          this.#listener.finished();
-        },
-        error => {
-          const failed = [...waiters, ...this.#waiting];
-          this.#saving = undefined;
-          this.#waiting = [];
-          this.#due = false;
-          if (this.throttled) this.#retryLater(tables, error);
-          else {
-            this.#tables.clear();
-            this.#listener.lost();
-          }
-          for (const waiter of failed) waiter.failed(error);
-          this.#listener.finished();
-        },
-      );
+    this.#storage.save([...tables], this.throttled && this.#leaving).then(
+      () => {
+        this.#saving = undefined;
+        this.failing = false;
+        if (this.#due) this.#save();
+        this.#listener.stored();
+        for (const waiter of waiters) waiter.stored();
+        this.#listener.finished();
+      },
+      error => {
+        const failed = [...waiters, ...this.#waiting];
+        this.#saving = undefined;
+        this.#waiting = [];
+        this.#due = false;
+        if (this.throttled) this.#retryLater(tables, error);
+        else {
+          this.#tables.clear();
+          this.#listener.lost();
+        }
+        for (const waiter of failed) waiter.failed(error);
+        this.#listener.finished();
+      },
+    );
   }
 
   #retryLater(tables: Set<string>, error: unknown): void {
     for (const table of tables) this.#tables.add(table);
-    this.stop();
+    this.#stopTimer();
     this.#saveAfter(Math.max(this.#timeout, LEAST_RETRY_MS));
     // One report for each spell of failures, not one for each retry.
     if (!this.failing) this.#listener.delayed(error);

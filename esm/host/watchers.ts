@@ -49,12 +49,13 @@ export class Watchers {
     this.#hasNew = true;
   }
 
-  remove(id: number): void {
+  remove(id: number): boolean {
     const watcher = this.#all.get(id);
-    if (!watcher) return;
+    if (!watcher) return false;
     this.#index(watcher, new Set());
     this.#all.delete(id);
     this.#dirty.delete(watcher);
+    return true;
   }
 
   /** `null` stands for any table. */

@@ -30,7 +30,11 @@ export class CellWriter {
 
   push(value: SQLValue): void {
     if (typeof value === 'number') this.#add(NUMBER, value);
-    else if (typeof value === 'string' && value.length <= SHORT_TEXT && this.#text.length < MOST_JOINED_TEXT) {
+    else if (
+      typeof value === 'string' &&
+      value.length <= SHORT_TEXT &&
+      this.#text.length < MOST_JOINED_TEXT
+    ) {
       this.#text += value;
       this.#add(TEXT, value.length);
     } else this.pushOther(value);

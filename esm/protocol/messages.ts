@@ -53,6 +53,8 @@ export interface Statements {
 export interface Portion {
   content: Result | Uint8Array<ArrayBuffer>;
   done: boolean;
+  /** The statement was no plain read, and has run to its end. */
+  wrote?: boolean;
 }
 
 /** A piece of a source of `database` or `import`. The first has only the length, where it is known. */
@@ -109,9 +111,7 @@ export interface Reply {
 
 /** What only the caller's side can tell or do. */
 export type Question =
-  | { ask: 'start'; id: number }
-  | { ask: 'piece'; source: number }
-  | { ask: 'reader'; reader: number };
+  { ask: 'start'; id: number } | { ask: 'piece'; source: number } | { ask: 'reader'; reader: number };
 
 export type HostEvent =
   | { event: 'question'; number: number; question: Question }

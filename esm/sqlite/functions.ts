@@ -87,7 +87,9 @@ export class Functions {
     const { api, heap } = this.#engine;
     const flags = UTF8 | (deterministic ? DETERMINISTIC : 0);
     handle.enter();
-    if (api._sqlite3_create_function_v2(handle.pointer, heap.put(name), arity, flags, 0, ...pointers, 0) !== OK) {
+    if (
+      api._sqlite3_create_function_v2(handle.pointer, heap.put(name), arity, flags, 0, ...pointers, 0) !== OK
+    ) {
       throw handle.error();
     }
   }
@@ -103,7 +105,9 @@ export class Functions {
     };
 
     const scalar = (context: Pointer, count: number, values: Pointer): void =>
-      this.#guard(context, () => this.#answer(context, slot, parts().body(...this.#arguments(count, values))));
+      this.#guard(context, () =>
+        this.#answer(context, slot, parts().body(...this.#arguments(count, values))),
+      );
     const step = (context: Pointer, count: number, values: Pointer): void =>
       this.#guard(context, () => {
         const group = api._sqlite3_aggregate_context(context, 1);
@@ -162,7 +166,8 @@ export class Functions {
     const { api, heap } = this.#engine;
     const value = toSQLValue(result ?? null, () => `The result of ${slot.current.name}()`);
     if (value === null) api._sqlite3_result_null(context);
-    else if (typeof value === 'number' && !Number.isSafeInteger(value)) api._sqlite3_result_double(context, value);
+    else if (typeof value === 'number' && !Number.isSafeInteger(value))
+      api._sqlite3_result_double(context, value);
     else if (typeof value === 'number' || typeof value === 'bigint') {
       api._sqlite3_result_int64(context, BigInt(value));
     } else {

@@ -57,7 +57,9 @@ export class Handle {
   #codeName(code: number, prefix?: string): ErrorCode | undefined {
     if (!prefix) return `SQLITE_${PRIMARY_CODES[code - 1] ?? 'ERROR'}`;
     const { constants } = this.engine.api;
-    return Object.keys(constants).find(name => constants[name] === code && name.startsWith(prefix)) as ErrorCode;
+    return Object.keys(constants).find(
+      name => constants[name] === code && name.startsWith(prefix),
+    ) as ErrorCode;
   }
 }
 

@@ -25,8 +25,6 @@ export class Mount implements WritableFile {
   static active: Mount;
 
   readonly files: Files;
-  /** Throws unless a write may start. */
-  readonly checkWrite: () => void;
   /** The connection is setting itself up, and may open its file and set any pragma. */
   trusted = false;
   /** Why the VFS or a function last failed; SQLite passes on only a code or a message. */
@@ -38,12 +36,15 @@ export class Mount implements WritableFile {
   /** Makes SQLite drop its page cache at the next read. */
   replaced = false;
   readonly #maxSize: number;
+  readonly #checkWrite: () => void;
+  #begun = false;
   #wrote = false;
 
+  /** `checkWrite` throws unless a write may start. */
   constructor(files: Files, maxSize: number, checkWrite: () => void) {
     this.files = files;
     this.#maxSize = maxSize;
-    this.checkWrite = checkWrite;
+    this.#checkWrite = checkWrite;
   }
 
   size(): number {
@@ -80,11 +81,19 @@ export class Mount implements WritableFile {
     this.files.main.sync?.();
   }
 
+  beginTransaction(): void {
+    this.#checkWrite();
+    this.#begun = true;
+  }
+
+  /** Also ends the rollback of a journal that a crash left, which has no beginning. */
   endTransaction(committed: boolean): void {
-    if (!this.#wrote) return;
+    if (!this.#begun && !this.#wrote) return;
+    const changed = committed && this.#wrote;
+    this.#begun = false;
     this.#wrote = false;
-    this.files.main.endTransaction(committed);
-    if (committed) this.commits++;
+    this.files.main.endTransaction(changed);
+    if (changed) this.commits++;
   }
 }
 

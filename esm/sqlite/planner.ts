@@ -113,7 +113,11 @@ export class Planner {
         }
         case 'Function':
         case 'PureFunc':
-          plan.functions.add(label().replace(/\(-?\d+\)$/, '').toLowerCase());
+          plan.functions.add(
+            label()
+              .replace(/\(-?\d+\)$/, '')
+              .toLowerCase(),
+          );
           break;
         case 'AutoCommit':
           plan.control = { action: operand(1) === 0 ? 'begin' : operand(2) ? 'rollback' : 'commit' };
@@ -123,7 +127,8 @@ export class Planner {
       }
     });
     if (!plan.writing && kind !== 'transaction') {
-      plan.private ||= CONNECTION_FUNCTIONS.some(name => plan.functions.has(name)) || this.#namesPrivateView(text);
+      plan.private ||=
+        CONNECTION_FUNCTIONS.some(name => plan.functions.has(name)) || this.#namesPrivateView(text);
     }
     return plan;
   }
@@ -144,7 +149,9 @@ export class Planner {
 
   #schemaNames(): Map<number, string> {
     this.#schemas ??= new Map(
-      this.#connection.rows('PRAGMA database_list').map(([index, name]) => [index as number, quote(name as string)]),
+      this.#connection
+        .rows('PRAGMA database_list')
+        .map(([index, name]) => [index as number, quote(name as string)]),
     );
     return this.#schemas;
   }
@@ -154,7 +161,10 @@ export class Planner {
     let table = this.#tableAt.get(key);
     if (table === undefined) {
       const schema = database === 0 ? 'main' : (this.#schemaNames().get(database) ?? 'temp');
-      const found = this.#connection.rows(`SELECT tbl_name FROM ${schema}.sqlite_schema WHERE rootpage = ?`, rootPage);
+      const found = this.#connection.rows(
+        `SELECT tbl_name FROM ${schema}.sqlite_schema WHERE rootpage = ?`,
+        rootPage,
+      );
       table = (found[0]?.[0] as string | undefined) ?? SCHEMA_TABLE;
       this.#tableAt.set(key, table);
     }
@@ -187,7 +197,9 @@ export class Planner {
       };
       for (const name of PURE_TABLE_FUNCTIONS) probe(`${name}('0')`, null);
       for (const [database, schema] of this.#schemaNames()) {
-        const tables = this.#connection.rows(`SELECT name, sql, rootpage FROM ${schema}.sqlite_schema WHERE type = 'table'`);
+        const tables = this.#connection.rows(
+          `SELECT name, sql, rootpage FROM ${schema}.sqlite_schema WHERE type = 'table'`,
+        );
         const names = tables.map(([name]) => name as string);
         for (const [name, sql] of tables.filter(([, , rootPage]) => !rootPage) as string[][]) {
           const sources = names.filter(other => mentions(sql, other) || other.startsWith(`${name}_`));

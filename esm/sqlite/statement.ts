@@ -54,7 +54,8 @@ export class Statement {
       let code = OK;
       if (typeof value === 'number') {
         if ((value | 0) === value) code = api._sqlite3_bind_int(pointer, position, value);
-        else if (Number.isSafeInteger(value)) code = api._sqlite3_bind_int64(pointer, position, BigInt(value));
+        else if (Number.isSafeInteger(value))
+          code = api._sqlite3_bind_int64(pointer, position, BigInt(value));
         else code = api._sqlite3_bind_double(pointer, position, value);
       } else if (typeof value === 'bigint') code = api._sqlite3_bind_int64(pointer, position, value);
       else if (value !== null) {
@@ -92,7 +93,10 @@ export class Statement {
       return heap.bytes.slice(start, start + length);
     } else if (type !== TEXT) return null;
     // sql.js has no column_int64, so a large integer is read as text too.
-    const text = heap.text(api._sqlite3_column_text(pointer, index), api._sqlite3_column_bytes(pointer, index));
+    const text = heap.text(
+      api._sqlite3_column_text(pointer, index),
+      api._sqlite3_column_bytes(pointer, index),
+    );
     return type === TEXT ? text : BigInt(text);
   }
 

@@ -1,6 +1,16 @@
 import { SQLiteError } from '../api/sqlite-error.js';
 import type { WritableFile } from '../storage/storage.js';
-import { BUSY, CANTOPEN, type CApi, FULL, IOERR, IOERR_SHORT_READ, NOTFOUND, OK, type Pointer } from './c-api.js';
+import {
+  BUSY,
+  CANTOPEN,
+  type CApi,
+  FULL,
+  IOERR,
+  IOERR_SHORT_READ,
+  NOTFOUND,
+  OK,
+  type Pointer,
+} from './c-api.js';
 import type { Heap } from './heap.js';
 import { isFixedPragma, Mount } from './mount.js';
 
@@ -16,9 +26,9 @@ const IOCAP_SUBPAGE_READ = 0x8000;
 const VFS = { version: 0, name: 4, open: 6, delete: 7, access: 8 };
 
 /** Runs a file operation for C code, which must get a result code and never an exception. */
-function guarded(code: number, operation: () => number | undefined | void): number {
+function guarded(code: number, operation: () => unknown): number {
   try {
-    return operation() ?? OK;
+    return operation() === IOERR_SHORT_READ ? IOERR_SHORT_READ : OK;
   } catch (error) {
     Mount.active.failure = error;
     return error instanceof SQLiteError && error.code.endsWith('_FULL') ? FULL : code;
@@ -70,7 +80,9 @@ function createFileMethods(api: CApi, heap: Heap, files: Map<Pointer, WritableFi
       heap.words[(out >> 2) + 1] = size / 2 ** 32;
     });
   const lock = (pointer: Pointer, level: number): number =>
-    level === LOCK_RESERVED && file(pointer) === Mount.active ? guarded(BUSY, Mount.active.checkWrite) : OK;
+    level === LOCK_RESERVED && file(pointer) === Mount.active
+      ? guarded(BUSY, () => Mount.active.beginTransaction())
+      : OK;
   const unlock = (pointer: Pointer): number =>
     file(pointer) === Mount.active ? guarded(IOERR, () => Mount.active.endTransaction(false)) : OK;
   const checkReservedLock = (_pointer: Pointer, out: Pointer): number => {

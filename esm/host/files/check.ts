@@ -5,15 +5,18 @@ import type { ReadableFile } from '../../storage/storage.js';
 const MAGIC = 'SQLite format 3\0';
 export const HEADER_SIZE = 100;
 
-const LOOKALIKES: [RegExp, string][] = [
-  [/^\u001f\u008b/, 'a gzip file; decompress it first'],
-  [/^PK[\u0003\u0005]/, 'a zip archive; unpack it first'],
-  [/^7\u007f\u0006/, 'a write-ahead log; checkpoint it into its database and use that file'],
+const SIGNATURES: [string, string][] = [
+  ['\x1f\x8b', 'a gzip file; decompress it first'],
+  ['PK\x03', 'a zip archive; unpack it first'],
+  ['7\x7f\x06', 'a write-ahead log; checkpoint it into its database and use that file'],
+];
+
+const TEXTS: [RegExp, string][] = [
   [/^version https:\/\/git-lfs/, 'a Git LFS pointer; fetch the real file with git lfs pull'],
   [/^</, 'an HTML page, as servers send for a wrong URL'],
   [/^(--|\/\*|(PRAGMA|BEGIN|CREATE|INSERT|DROP|SELECT)\b)/i, 'SQL text; run it with execute()'],
   [/^[[{]/, 'JSON'],
-  [/^[^\0-\u0008]*$/, 'plain text'],
+  [/^[\s -\xff]*$/, 'plain text'],
 ];
 
 const corrupt = (problem: string): SQLiteError => new SQLiteError('SQLITE_CORRUPT', `The file is ${problem}`);
@@ -24,7 +27,10 @@ export function checkStart(bytes: Uint8Array): void {
   if (MAGIC.startsWith(start.slice(0, MAGIC.length))) return;
   const isUtf16 = /^(\xff\xfe|\xfe\xff)/.test(start);
   const text = (isUtf16 ? start.slice(2).replaceAll('\0', '') : start).replace(/^(\xef\xbb\xbf)?\s*/, '');
-  const looks = LOOKALIKES.find(([pattern]) => pattern.test(text))?.[1] ?? 'another format, or an encrypted database';
+  const looks =
+    SIGNATURES.find(([signature]) => start.startsWith(signature))?.[1] ??
+    TEXTS.find(([pattern]) => pattern.test(text))?.[1] ??
+    'another format, or an encrypted database';
   throw new SQLiteError('SQLITE_NOTADB', `This is not a SQLite database. It looks like ${looks}`);
 }
 
@@ -38,9 +44,11 @@ export function checkFile(file: ReadableFile, profile: Profile, everyPage: boole
   const view = new DataView(header.buffer);
   const pageSize = view.getUint16(16) === 1 ? 65536 : view.getUint16(16);
   // The page count holds only if it was written with the current change counter.
-  const pages = (view.getUint32(24) === view.getUint32(92) && view.getUint32(28)) || Math.ceil(size / pageSize);
+  const pages =
+    (view.getUint32(24) === view.getUint32(92) && view.getUint32(28)) || Math.ceil(size / pageSize);
   const validPageSize = pageSize >= 512 && (pageSize & (pageSize - 1)) === 0;
-  if (validPageSize && size < pages * pageSize) throw corrupt(`truncated: it has ${size} of ${pages * pageSize} bytes`);
+  if (validPageSize && size < pages * pageSize)
+    throw corrupt(`truncated: it has ${size} of ${pages * pageSize} bytes`);
 
   const connection = Connection.readOnly(profile, file);
   try {
@@ -55,7 +63,8 @@ function checkPages(connection: Connection): void {
   try {
     // Rows that break a constraint are listed too, but only damage to pages has this heading.
     const report = String(connection.rows('PRAGMA quick_check(1)')[0][0]);
-    if (report.startsWith('***') && !report.includes('never used')) throw corrupt(`damaged: ${report.split('\n')[1]}`);
+    if (report.startsWith('***') && !report.includes('never used'))
+      throw corrupt(`damaged: ${report.split('\n')[1]}`);
   } catch (error) {
     // A function, collation or module that is missing here says nothing about the file.
     if (!(error instanceof SQLiteError && error.code === 'SQLITE_ERROR')) throw error;

@@ -57,7 +57,9 @@ export class ReaderPool {
    */
   wait(signal: AbortSignal | undefined, since: number): Promise<void> | undefined {
     const now = performance.now();
-    const hopeful = [...this.#readers].some(({ busySince }) => busySince === undefined || now - busySince < SLOW_MS);
+    const hopeful = [...this.#readers].some(
+      ({ busySince }) => busySince === undefined || now - busySince < SLOW_MS,
+    );
     let starting: Promise<unknown> | undefined;
     if (!hopeful) {
       if (this.#readers.size < this.#size + (signal ? MOST_SPARES : 0)) starting = this.#start().started;
@@ -75,7 +77,12 @@ export class ReaderPool {
   }
 
   /** Releases the snapshot when the read ends. */
-  read(reader: RemoteReader, call: RunCall, snapshot: Snapshot, signal: AbortSignal | undefined): Promise<Result> {
+  read(
+    reader: RemoteReader,
+    call: RunCall,
+    snapshot: Snapshot,
+    signal: AbortSignal | undefined,
+  ): Promise<Result> {
     const running = this.#read(reader, call, snapshot, signal);
     const forget = (): boolean => this.#running.delete(running);
     this.#running.add(running);
@@ -102,7 +109,12 @@ export class ReaderPool {
     for (const reader of this.#readers) this.#end(reader, closedError());
   }
 
-  async #read(reader: RemoteReader, call: RunCall, snapshot: Snapshot, signal: AbortSignal | undefined): Promise<Result> {
+  async #read(
+    reader: RemoteReader,
+    call: RunCall,
+    snapshot: Snapshot,
+    signal: AbortSignal | undefined,
+  ): Promise<Result> {
     const session = this.#session;
     const { generation, profile } = session;
     const cancel = (): void => this.#end(reader, signal?.reason);
@@ -113,11 +125,18 @@ export class ReaderPool {
     signal?.addEventListener('abort', cancel);
     try {
       signal?.throwIfAborted();
-      const { result, failure, ms = 0 } = await reader.read({
+      const {
+        result,
+        failure,
+        ms = 0,
+      } = await reader.read({
         call,
         snapshot: snapshot.share(sent.snapshot),
         replaced: generation !== sent.generation,
-        setup: setup === sent.setup ? undefined : { definitions: [...this.#definitions.values()], pragmas: profile.pragmas },
+        setup:
+          setup === sent.setup
+            ? undefined
+            : { definitions: [...this.#definitions.values()], pragmas: profile.pragmas },
       });
       reader.sent = { snapshot, generation, setup };
       session.trace?.({ sql: call.text, values: [...call.values.values()], ms });

@@ -22,7 +22,9 @@ export class Binder {
     const start = this.#dealt;
     const end = start + (statement?.parameterCount ?? 0);
     if (end > values.length) {
-      throw rangeError(`Too few values: the SQL has ${last ? '' : 'at least '}${end} parameters for ${values.length}`);
+      throw rangeError(
+        `Too few values: the SQL has ${last ? '' : 'at least '}${end} parameters for ${values.length}`,
+      );
     }
     if (last && end < values.length) {
       throw rangeError(
@@ -50,7 +52,9 @@ export class Binder {
       }
       const missing = taken.indexOf(undefined) + 1;
       if (missing) {
-        const name = statement.text.match(/[:$@][\w$\u0080-\uffff]+/g)?.find(n => statement.positionOf(n) === missing);
+        const name = statement.text
+          .match(/[:$@][\w$\u0080-\uffff]+/g)
+          ?.find(n => statement.positionOf(n) === missing);
         throw rangeError(`Too few values: none is given for ${name ?? `parameter ${missing}`}`);
       }
     }

@@ -11,7 +11,12 @@ export function toSQLFunction(definition: CodeDefinition): SQLFunction {
   const common = { name, arity, deterministic };
   if (definition.kind === 'scalar') return { ...common, body: callable(definition.body, name) };
   const { init = () => null, step, finalize = (state: unknown) => state } = definition;
-  return { ...common, init: callable(init, name), step: callable(step, name), finalize: callable(finalize, name) };
+  return {
+    ...common,
+    init: callable(init, name),
+    step: callable(step, name),
+    finalize: callable(finalize, name),
+  };
 }
 
 function callable(code: Code, name: string): Callable {

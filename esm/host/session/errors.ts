@@ -4,15 +4,23 @@ import { LEASE_NEEDED } from '../../sqlite/mount.js';
 import type { Script } from '../../sqlite/script.js';
 
 /** A copy, as the same error may stand for several calls. */
-export function reworded(error: unknown, change: { message?: (message: string) => string; sql?: string }): unknown {
+export function reworded(
+  error: unknown,
+  change: { message?: (message: string) => string; sql?: string },
+): unknown {
   if (!(error instanceof SQLiteError) || error === LEASE_NEEDED) return error;
   const { code, extendedCode, message, sql, cause } = error;
-  return new SQLiteError(code, change.message?.(message) ?? message, { extendedCode, cause, sql: change.sql ?? sql });
+  return new SQLiteError(code, change.message?.(message) ?? message, {
+    extendedCode,
+    cause,
+    sql: change.sql ?? sql,
+  });
 }
 
 /** SQLite quotes a bad JSON path or MATCH expression in its message. */
 export function withoutValues(error: unknown, values: readonly SQLValue[]): unknown {
-  if (!(error instanceof SQLiteError) || error.code !== 'SQLITE_ERROR' || error.cause !== undefined) return error;
+  if (!(error instanceof SQLiteError) || error.code !== 'SQLITE_ERROR' || error.cause !== undefined)
+    return error;
   const hide = (message: string, value: SQLValue): string =>
     typeof value === 'string' && value
       ? [`'${value.replaceAll("'", "''")}'`, `'${value}'`, `"${value}"`, `[${value}]`].reduce(

@@ -14,10 +14,14 @@ import { Effects, type TableWrites } from './effects.js';
 import { located, reworded, withoutValues } from './errors.js';
 import { collect, NO_RESULT } from './results.js';
 
-const SCHEMA_CHANGE: TableWrites = { writes: new Set([SCHEMA_TABLE]), privateWrites: new Set([SCHEMA_TABLE]) };
+const SCHEMA_CHANGE: TableWrites = {
+  writes: new Set([SCHEMA_TABLE]),
+  privateWrites: new Set([SCHEMA_TABLE]),
+};
 
 /** Pragmas that take an argument without being a setting of the connection. */
-const NOT_A_SETTING = /^(table_|index_|foreign_key_|in|quick_|optimize|wal_|.*_version|application_id|auto_vac|page_size|encoding|writable_)/;
+const NOT_A_SETTING =
+  /^(table_|index_|foreign_key_|in|quick_|optimize|wal_|.*_version|application_id|auto_vac|page_size|encoding|writable_)/;
 
 /** Runs the user's SQL on the handle's own connection, and keeps track of what it does. */
 export class Session {
@@ -100,7 +104,9 @@ export class Session {
 
   /** Whether another connection, on a snapshot, would do the same. */
   isPortable(plan: Plan): boolean {
-    return !this.inTransaction && !plan.private && ![...plan.functions].some(name => this.callbacks.has(name));
+    return (
+      !this.inTransaction && !plan.private && ![...plan.functions].some(name => this.callbacks.has(name))
+    );
   }
 
   /** Runs a transaction statement of the library's own. */
@@ -184,7 +190,10 @@ export class Session {
   #runStatement(statement: Statement, values: readonly SQLValue[], shape: Shape | undefined): Result {
     const { connection, effects } = this;
     const { kind } = statement;
-    const plan = kind === 'write' || kind === 'with' || kind === 'transaction' ? this.planner.plan(statement) : undefined;
+    const plan =
+      kind === 'write' || kind === 'with' || kind === 'transaction'
+        ? this.planner.plan(statement)
+        : undefined;
     if (plan?.control) this.#checkControl(plan.control);
     if (kind === 'schema') this.commits.beforeSchemaChange();
     const { mark } = effects;
@@ -202,7 +211,10 @@ export class Session {
         throw error;
       }
       // OR FAIL keeps the rows before the failure.
-      if (plan?.writing && (this.inTransaction || plan.privateWrites.size > 0 || connection.mount.commits !== commits)) {
+      if (
+        plan?.writing &&
+        (this.inTransaction || plan.privateWrites.size > 0 || connection.mount.commits !== commits)
+      ) {
         effects.add(plan);
       }
       this.afterFailure();
@@ -219,7 +231,8 @@ export class Session {
     } else if (kind === 'schema') this.#afterSchemaChange();
     else if (kind === 'pragma') this.#afterPragma(statement);
     this.#finishStatement(statement, values, start);
-    if (shape === 'query' || shape === 'execute') return { ...result, changes, lastInsertRowid: this.lastInsertRowid() };
+    if (shape === 'query' || shape === 'execute')
+      return { ...result, changes, lastInsertRowid: this.lastInsertRowid() };
     return shape === undefined && changes > 0 ? { ...result, changes } : result;
   }
 
@@ -255,7 +268,8 @@ export class Session {
     if (pragma?.value === undefined) return;
     if (!NOT_A_SETTING.test(pragma.name) && !text.includes('.')) this.profile.pragmas.set(pragma.name, text);
     // A dump adds its virtual tables by writing the schema, which SQLite does not read again by itself.
-    if (pragma.name === 'writable_schema' && /^(off|0|false|no)$/i.test(pragma.value)) this.connection.forgetSchema();
+    if (pragma.name === 'writable_schema' && /^(off|0|false|no)$/i.test(pragma.value))
+      this.connection.forgetSchema();
     else this.connection.forgetStatements();
   }
 }

@@ -30,9 +30,15 @@ export class Transactions {
     const session = this.#session;
     const depth = session.inTransaction ? session.effects.depth : undefined;
     this.guard(() =>
-      session.control(depth === undefined ? { action: 'begin' } : { action: 'savepoint', name: savepointName(depth) }),
+      session.control(
+        depth === undefined ? { action: 'begin' } : { action: 'savepoint', name: savepointName(depth) },
+      ),
     );
-    this.#levels.push({ transaction: session.effects.transaction, depth, readOnly: readOnly || session.readOnly });
+    this.#levels.push({
+      transaction: session.effects.transaction,
+      depth,
+      readOnly: readOnly || session.readOnly,
+    });
     this.#applyLevel();
   }
 
@@ -44,7 +50,9 @@ export class Transactions {
     try {
       if (!commit) return;
       this.guard(() =>
-        session.control(depth === undefined ? { action: 'commit' } : { action: 'release', name: savepointName(depth) }),
+        session.control(
+          depth === undefined ? { action: 'commit' } : { action: 'release', name: savepointName(depth) },
+        ),
       );
       committed = true;
     } finally {
@@ -106,7 +114,10 @@ export class Transactions {
         }
       }
     } catch (error) {
-      const where = firstRow === undefined ? `statement ${index + 1} of the batch` : `row ${index + 1}, at index ${index}`;
+      const where =
+        firstRow === undefined
+          ? `statement ${index + 1} of the batch`
+          : `row ${index + 1}, at index ${index}`;
       throw reworded(error, { message: message => `${message} (${where})` });
     }
     return changes;

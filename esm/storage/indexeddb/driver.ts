@@ -196,7 +196,10 @@ class IndexedDBStorage extends ImageStorage implements Storage {
         const head = await this.#readHead(transaction);
         if (head?.token !== this.#stored?.head.token) {
           if (head && head.token !== this.#doubtful) {
-            throw new SQLiteError('SQLITE_BUSY', 'Another connection wrote at the same time; this write was not stored');
+            throw new SQLiteError(
+              'SQLITE_BUSY',
+              'Another connection wrote at the same time; this write was not stored',
+            );
           }
           if (!whole) throw REWRITE_NEEDED;
         }

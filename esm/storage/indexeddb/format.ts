@@ -10,7 +10,8 @@ export const MANIFEST = 'manifest';
 export const databaseName = (name: string): string => `sqlite-keep:${name}`;
 export const chunkKey = (index: number): IDBValidKey => ['chunk', index];
 export const logKey = (revision: number): IDBValidKey => ['log', revision];
-export const chunksFrom = (index: number): IDBKeyRange => IDBKeyRange.bound(chunkKey(index), chunkKey(Infinity));
+export const chunksFrom = (index: number): IDBKeyRange =>
+  IDBKeyRange.bound(chunkKey(index), chunkKey(Infinity));
 export const logAfter = (revision: number): IDBKeyRange =>
   IDBKeyRange.bound(logKey(revision), logKey(Infinity), true);
 

@@ -8,7 +8,10 @@ const STORE = 'sqlite';
 const KEY = 'buffer';
 
 /** Runs `work` if sqlite-worker's store exists. It never creates the database, which is not ours. */
-async function withStore<T>(name: string, work: (use: UseStore, database: IDBDatabase) => Promise<T>): Promise<T | undefined> {
+async function withStore<T>(
+  name: string,
+  work: (use: UseStore, database: IDBDatabase) => Promise<T>,
+): Promise<T | undefined> {
   let absent = false;
   let database: IDBDatabase | undefined;
   try {
@@ -20,7 +23,10 @@ async function withStore<T>(name: string, work: (use: UseStore, database: IDBDat
     });
     database = opened;
     if (!opened.objectStoreNames.contains(STORE)) return undefined;
-    return await work(async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)), opened);
+    return await work(
+      async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)),
+      opened,
+    );
   } catch (error) {
     if (absent) return undefined;
     throw storageError(error);

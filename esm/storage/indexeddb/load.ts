@@ -2,7 +2,15 @@ import { get, promisifyRequest } from 'idb-keyval';
 import { CHUNK_SIZE, type ChunkDifference, Chunks, chunkCount } from '../memory/chunks.js';
 import type { ExternalChange } from '../storage.js';
 import { damagedError } from './errors.js';
-import { checksum, chunkKey, type Head, logAfter, MANIFEST, type Manifest, manifestChecksum } from './format.js';
+import {
+  checksum,
+  chunkKey,
+  type Head,
+  logAfter,
+  MANIFEST,
+  type Manifest,
+  manifestChecksum,
+} from './format.js';
 import { applyEntry, decodeLog } from './log.js';
 import type { Transaction } from './store.js';
 
@@ -22,7 +30,8 @@ export async function load(
   known: Version | undefined,
   report: Report,
 ): Promise<{ version: Version; change: ExternalChange }> {
-  const older = known?.head.generation === head.generation && known.head.revision < head.revision ? known : undefined;
+  const older =
+    known?.head.generation === head.generation && known.head.revision < head.revision ? known : undefined;
   const revision = older?.head.revision ?? 0;
   const logStart = Math.max(revision, head.base);
   const folded = !older || revision < head.base;

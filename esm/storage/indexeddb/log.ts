@@ -51,7 +51,9 @@ export function findPatches({ size, blocks }: Layer, file: Chunks): Patch[] {
 export function encodeEntry({ revision, size, tables, patches }: LogEntry): Uint8Array<ArrayBuffer> {
   const names = new TextEncoder().encode(JSON.stringify(tables));
   let at = HEADER_SIZE + padded(names.length);
-  const entry = new Uint8Array(patches.reduce((sum, { bytes }) => sum + PATCH_HEADER_SIZE + bytes.length, at));
+  const entry = new Uint8Array(
+    patches.reduce((sum, { bytes }) => sum + PATCH_HEADER_SIZE + bytes.length, at),
+  );
   const view = new DataView(entry.buffer);
   view.setUint32(4, entry.length, true);
   view.setFloat64(8, revision, true);
@@ -89,7 +91,10 @@ export function decodeLog(records: unknown[], from: number, to: number): LogEntr
       const patches: Patch[] = [];
       for (let at = padded(namesEnd); at < end; ) {
         const bytesEnd = at + PATCH_HEADER_SIZE + view.getUint32(at + 8, true);
-        patches.push({ offset: view.getFloat64(at, true), bytes: record.subarray(at + PATCH_HEADER_SIZE, bytesEnd) });
+        patches.push({
+          offset: view.getFloat64(at, true),
+          bytes: record.subarray(at + PATCH_HEADER_SIZE, bytesEnd),
+        });
         at = bytesEnd;
       }
       const tables = JSON.parse(decoder.decode(record.subarray(start + HEADER_SIZE, namesEnd)));

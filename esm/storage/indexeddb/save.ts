@@ -110,7 +110,8 @@ function fold(
       continue;
     }
     // Storing a view would store its whole buffer.
-    const chunk = index === count - 1 ? file.chunk(index).slice(0, size - index * CHUNK_SIZE) : file.chunk(index);
+    const chunk =
+      index === count - 1 ? file.chunk(index).slice(0, size - index * CHUNK_SIZE) : file.chunk(index);
     changed.set(index, chunk);
     manifest.checksums.push(checksum(chunk));
     manifest.revisions.push(revision);

@@ -18,7 +18,11 @@ export interface Transaction {
   continuous: boolean;
 }
 
-export function openDatabase(name: string, patience: number, upgrade: (request: IDBOpenDBRequest) => void): Promise<IDBDatabase> {
+export function openDatabase(
+  name: string,
+  patience: number,
+  upgrade: (request: IDBOpenDBRequest) => void,
+): Promise<IDBDatabase> {
   const request = indexedDB.open(name);
   request.onupgradeneeded = () => upgrade(request);
   const opened = promisifyRequest(request);
@@ -99,7 +103,11 @@ export class Store {
     }
   }
 
-  #run<T>(transaction: IDBTransaction, continuous: boolean, work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  #run<T>(
+    transaction: IDBTransaction,
+    continuous: boolean,
+    work: (transaction: Transaction) => Promise<T>,
+  ): Promise<T> {
     return new Promise((resolve, reject) => {
       let failure: unknown;
       const abort = (error: unknown): void => {
@@ -117,7 +125,9 @@ export class Store {
       const store = transaction.objectStore(STORE);
       const use: UseStore = async (_mode, callback) => callback(store);
       // A frozen tab in the middle of a transaction holds up all others.
-      const started = deadline(Math.max(this.#settings.busyTimeout, LEAST_PATIENCE_MS), () => abort(busyError()));
+      const started = deadline(Math.max(this.#settings.busyTimeout, LEAST_PATIENCE_MS), () =>
+        abort(busyError()),
+      );
       const head = get(HEAD, use).finally(started).then(checkHead);
       head.catch(abort);
       const result = work({ store, use, head, continuous });

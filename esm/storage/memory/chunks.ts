@@ -48,7 +48,10 @@ export class Chunks implements WritableFile, SharedFile {
     for (let done = 0; done < source.length; ) {
       const start = (offset + done) % CHUNK_SIZE;
       const count = Math.min(source.length - done, CHUNK_SIZE - start);
-      this.#writable(Math.floor((offset + done) / CHUNK_SIZE)).set(source.subarray(done, done + count), start);
+      this.#writable(Math.floor((offset + done) / CHUNK_SIZE)).set(
+        source.subarray(done, done + count),
+        start,
+      );
       done += count;
     }
     this.#size = Math.max(this.#size, offset + source.length);

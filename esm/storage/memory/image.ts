@@ -42,7 +42,9 @@ export class Image implements MainFile {
       const start = (offset + done) % BLOCK_SIZE;
       const count = Math.min(length - done, BLOCK_SIZE - start);
       const block =
-        this.#uncommitted?.blocks.get(index) ?? this.#committed?.blocks.get(index) ?? this.#saving?.blocks.get(index);
+        this.#uncommitted?.blocks.get(index) ??
+        this.#committed?.blocks.get(index) ??
+        this.#saving?.blocks.get(index);
       if (block) target.set(count === BLOCK_SIZE ? block : block.subarray(start, start + count), done);
       else {
         const part = count === target.length ? target : target.subarray(done, done + count);

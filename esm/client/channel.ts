@@ -1,0 +1,162 @@
+import { closedError, type Failure, fromFailure } from '../protocol/failure.js';
+import {
+  type Call,
+  type HostEvent,
+  type Notice,
+  TOP_SCOPE,
+  type ToClient,
+  type ToHost,
+} from '../protocol/messages.js';
+import { Outbox } from '../protocol/outbox.js';
+import type { Link } from './runtime.js';
+
+interface Pending {
+  resolve(value: never): void;
+  reject(error: unknown): void;
+  /** Holds the caller's stack. */
+  origin: Error;
+  signal: AbortSignal | undefined;
+  /** The host may have started it, so only the host can tell whether it had an effect. */
+  started: boolean;
+  stopListening: (() => void) | undefined;
+}
+
+/** Where a call belongs: its transaction, and the signal that cancels it. */
+export interface Context {
+  channel: Channel;
+  scope: number;
+  signal?: AbortSignal;
+}
+
+/** Taking a stack costs more than a point read, so past this many calls in a tick, equal SQL shares one. */
+const OWN_STACKS_PER_TICK = 32;
+
+/** Sends calls to a host and settles them with its replies. */
+export class Channel {
+  /** The id of the latest call. */
+  lastId = 0;
+  /** `close` or `destroy` has been called. */
+  closing = false;
+  /** Why no call can be made any more. */
+  ended: Error | undefined;
+  onEvent: (event: HostEvent) => void = () => {};
+  onBusy: ((busy: boolean) => void) | undefined;
+  readonly onEnd = new Set<(reason: Error) => void>();
+  readonly #pending = new Map<number, Pending>();
+  readonly #outbox: Outbox<ToHost>;
+  readonly #origins = new Map<string, Error>();
+  #callsThisTick = 0;
+
+  constructor(link: Link) {
+    this.#outbox = new Outbox(link.post, link.startReader !== undefined);
+    this.onEnd.add(link.close);
+  }
+
+  /** Afterwards `lastId` is the id of this call. */
+  call<T>(call: Call, scope: number = TOP_SCOPE, signal?: AbortSignal): Promise<T> {
+    const id = ++this.lastId;
+    const origin = this.#origin(call);
+    return new Promise<T>((resolve, reject) => {
+      signal?.throwIfAborted();
+      // What was begun before `close` may still finish.
+      if (this.ended || (this.closing && scope === TOP_SCOPE && call.op !== 'next')) {
+        throw withStack(this.ended ?? closedError(), origin);
+      }
+      const stopListening = signal && this.#listen(id, signal);
+      this.#pending.set(id, { resolve, reject, origin, signal, started: false, stopListening });
+      if (this.#pending.size === 1) this.onBusy?.(true);
+      this.#outbox.send({ id, scope, cancellable: signal !== undefined, call });
+    });
+  }
+
+  notify(notice: Notice, transfer?: Transferable): void {
+    if (!this.ended) this.#outbox.send(notice, transfer);
+  }
+
+  /** Answers the host's question whether a cancellable call is still wanted. */
+  mayStart(id: number): boolean {
+    const pending = this.#pending.get(id);
+    if (pending) pending.started = true;
+    return pending !== undefined;
+  }
+
+  receive(messages: ToClient[]): void {
+    for (const message of messages) {
+      if (this.ended) return;
+      if ('event' in message) this.onEvent(message);
+      else if (message.failure) this.#fail(message.id, message.failure);
+      else this.#take(message.id)?.resolve(message.value as never);
+    }
+  }
+
+  end(reason: Error): void {
+    if (this.ended) return;
+    this.ended = reason;
+    for (const [id, { origin }] of this.#pending) this.#take(id)?.reject(withStack(reason, origin));
+    for (const listener of this.onEnd) listener(reason);
+    this.onEnd.clear();
+  }
+
+  #origin(call: Call): Error {
+    if (this.#callsThisTick++ === 0) {
+      queueMicrotask(() => {
+        this.#callsThisTick = 0;
+        if (this.#origins.size > 0) this.#origins.clear();
+      });
+    }
+    if (this.#callsThisTick <= OWN_STACKS_PER_TICK || call.op !== 'run') return new Error();
+    let origin = this.#origins.get(call.text);
+    if (!origin) {
+      origin = new Error();
+      this.#origins.set(call.text, origin);
+    }
+    return origin;
+  }
+
+  #listen(id: number, signal: AbortSignal): () => void {
+    const cancel = (): void => {
+      if (!this.#pending.get(id)?.started) this.#take(id)?.reject(signal.reason);
+      this.notify({ notice: 'end', id });
+    };
+    return onAbort(signal, cancel);
+  }
+
+  #fail(id: number, failure: Failure): void {
+    const pending = this.#take(id);
+    if (pending?.signal?.aborted && failure.name === 'AbortError') pending.reject(pending.signal.reason);
+    else pending?.reject(withStack(fromFailure(failure), pending.origin));
+  }
+
+  #take(id: number): Pending | undefined {
+    const pending = this.#pending.get(id);
+    pending?.stopListening?.();
+    if (this.#pending.delete(id) && this.#pending.size === 0) this.onBusy?.(false);
+    return pending;
+  }
+}
+
+const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();
+
+/** One listener on the signal serves all calls: many would be slow, and make Node warn of a leak. */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  const listeners = abortListeners.get(signal) ?? new Set();
+  if (!abortListeners.has(signal)) {
+    abortListeners.set(signal, listeners);
+    signal.addEventListener('abort', () => {
+      for (const call of listeners) call();
+    });
+  }
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+/** A copy of the error that points at the code that made the call. */
+function withStack(error: Error, origin: Error): Error {
+  const copy = fromFailure({ ...error, name: error.name, message: error.message, cause: error.cause });
+  const frames = origin.stack ?? '';
+  // Only V8 starts a stack with the name and the message.
+  copy.stack = frames.startsWith('Error')
+    ? frames.replace('Error', () => `${copy.name}: ${copy.message}`)
+    : frames;
+  return copy;
+}

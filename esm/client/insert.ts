@@ -1,0 +1,126 @@
+import type { InsertOptions } from '../api/database.js';
+import type { SQLValue } from '../api/values.js';
+import type { Statements } from '../protocol/messages.js';
+import { toSQLValue } from '../protocol/values.js';
+import type { Context } from './channel.js';
+import { check, checkFunction, isRecord, oneOf } from './check.js';
+import { quoteName } from './fragment.js';
+import { StatementWriter } from './statements.js';
+import { runTransaction } from './transaction.js';
+
+interface Slice {
+  statements: Statements;
+  firstRow: number;
+  endRow: number;
+}
+
+const SLICE = { rows: 2000, bytes: 1 << 22 };
+
+/** Turns rows into statements. A row names only its own keys, so the other columns take their defaults. */
+class Slicer {
+  readonly #prefix: string;
+  #statements = new StatementWriter();
+  #rows = 0;
+  #bytes = 0;
+  #keys: string[] = [];
+  #text = '';
+
+  constructor(prefix: string) {
+    this.#prefix = prefix;
+  }
+
+  /** Returns whether the slice is full. */
+  add(row: unknown): boolean {
+    const where = (): string => `row ${this.#rows + 1}, at index ${this.#rows}`;
+    if (!isRecord(row)) throw new TypeError(`insert takes an object for each row (${where()})`);
+    const keys = Object.keys(row);
+    if (
+      !this.#text ||
+      keys.length !== this.#keys.length ||
+      keys.some((key, index) => key !== this.#keys[index])
+    ) {
+      const columns = `(${keys.map(quoteName).join(', ')}) VALUES (${keys.map(() => '?').join(', ')})`;
+      this.#keys = keys;
+      this.#text = `${this.#prefix} ${keys.length > 0 ? columns : 'DEFAULT VALUES'}`;
+    }
+    const values: SQLValue[] = [];
+    let key = '';
+    const whereKey = (): string => `The value of "${key}" in ${where()},`;
+    for (key of keys) {
+      const value = toSQLValue(row[key], whereKey);
+      if (typeof value === 'string' || value instanceof Uint8Array) this.#bytes += value.length;
+      values.push(value);
+    }
+    this.#statements.add(this.#text, values);
+    this.#rows++;
+    return this.#statements.count >= SLICE.rows || this.#bytes >= SLICE.bytes;
+  }
+
+  take(): Slice {
+    const statements = this.#statements;
+    this.#statements = new StatementWriter();
+    this.#bytes = 0;
+    return { statements: statements.finish(), firstRow: this.#rows - statements.count, endRow: this.#rows };
+  }
+}
+
+async function* slice(
+  rows: Iterable<unknown> | AsyncIterable<unknown>,
+  slicer: Slicer,
+): AsyncGenerator<Slice> {
+  if (Symbol.asyncIterator in rows) {
+    for await (const row of rows) if (slicer.add(row)) yield slicer.take();
+  } else if (Array.isArray(rows)) {
+    // An array is captured whole, as it may change once the call has returned.
+    const slices: Slice[] = [];
+    for (const row of rows) if (slicer.add(row)) slices.push(slicer.take());
+    yield* slices;
+  } else for (const row of rows) if (slicer.add(row)) yield slicer.take();
+  yield slicer.take();
+}
+
+export async function insert(
+  context: Context,
+  table: string,
+  rows: Iterable<unknown> | AsyncIterable<unknown>,
+  { progress, onConflict, clear }: InsertOptions = {},
+): Promise<number> {
+  const name = quoteName(table);
+  const conflict = oneOf('onConflict', onConflict, ['abort', 'ignore', 'replace']);
+  const iterable = Object(rows) === rows && (Symbol.iterator in rows || Symbol.asyncIterator in rows);
+  check(iterable, 'rows', 'an array or another iterable of objects', rows);
+  checkFunction('progress', progress, true);
+  context.signal?.throwIfAborted();
+
+  const slices = slice(
+    rows,
+    new Slicer(`INSERT${conflict ? ` OR ${conflict.toUpperCase()}` : ''} INTO ${name}`),
+  );
+  // Before the transaction begins, so that a source can open a stream on this same handle.
+  const first = slices.next();
+  first.catch(() => {});
+
+  const write = async ({ channel, scope, signal }: Context): Promise<number> => {
+    let inserted = 0;
+    const send = async ({ statements, firstRow, endRow }: Slice): Promise<void> => {
+      if (endRow === firstRow) return;
+      inserted += await channel.call<number>({ op: 'batch', statements, firstRow }, scope, signal);
+      progress?.(endRow);
+    };
+    if (clear)
+      await channel.call(
+        { op: 'run', text: `DELETE FROM ${name}`, values: [], shape: 'query' },
+        scope,
+        signal,
+      );
+    // The next slice is made while the host works on this one.
+    for (let next = await first; !next.done; )
+      [, next] = await Promise.all([send(next.value), slices.next()]);
+    return inserted;
+  };
+  try {
+    return await runTransaction(context, write, { timeout: Infinity });
+  } finally {
+    slices.return(undefined).catch(() => {});
+  }
+}

@@ -1,0 +1,95 @@
+import type { Database } from '../api/database.js';
+import type { WorkerOptions } from '../api/options.js';
+import { closedError } from '../protocol/failure.js';
+import { TOP_SCOPE } from '../protocol/messages.js';
+import { check } from './check.js';
+import { raw, sql } from './fragment.js';
+import { Handle } from './handle.js';
+import { createQueries } from './queries.js';
+import { type Connect, inDist, type Runtime } from './runtime.js';
+import { toPragmas, toSettings } from './settings.js';
+import { streamFile } from './stream.js';
+
+/** What an entry file chooses: where it runs, how it reaches a host, and where the wasm is by default. */
+export interface Setup {
+  runtime: Runtime;
+  connect: Connect;
+  wasm(): string | Promise<Uint8Array>;
+}
+
+export async function openDatabase(
+  { runtime, connect, wasm }: Setup,
+  options: WorkerOptions,
+): Promise<Database> {
+  const settings = toSettings(options, runtime);
+  const pragmas = toPragmas(options.pragmas ?? {});
+  const { database } = options;
+  const location = inDist(runtime, options.dist, 'sql-wasm.wasm') ?? (await wasm());
+
+  let handle: Handle | undefined;
+  const link = await connect(
+    messages => handle?.channel.receive(messages),
+    error => handle?.channel.end(error),
+  );
+  handle = new Handle(link, runtime, options);
+  try {
+    await handle.open(
+      { ...settings, wasm: location, readers: link.startReader && settings.readers },
+      database,
+    );
+  } catch (error) {
+    handle.channel.end(closedError());
+    throw error;
+  }
+
+  const db = createDatabase(handle);
+  try {
+    if (pragmas.length > 0) await applyPragmas(db, pragmas);
+  } catch (error) {
+    await db.close().catch(() => {});
+    throw error;
+  }
+  return db;
+}
+
+async function applyPragmas({ execute }: Database, pragmas: [string, string][]): Promise<void> {
+  // SQLite would ignore a misspelt name in silence.
+  const known = (await execute('PRAGMA pragma_list')).rows.flat();
+  for (const [name] of pragmas)
+    check(known.includes(name), 'Each key of pragmas', "a pragma of SQLite's", name);
+  for (const [, text] of pragmas) await execute(text);
+}
+
+function createDatabase(handle: Handle): Database {
+  const { channel, events, functions, watches } = handle;
+  const context = { channel, scope: TOP_SCOPE };
+  const close = (): Promise<void> => handle.close('close');
+  const db: Omit<Database, typeof Symbol.asyncDispose> = {
+    ...createQueries(context),
+    sql,
+    raw,
+    withSignal(signal) {
+      check(
+        typeof signal?.throwIfAborted === 'function',
+        'The argument of withSignal',
+        'an AbortSignal',
+        signal,
+      );
+      return createQueries({ ...context, signal });
+    },
+    watch: (...template) => watches.create(template),
+    on: (event, listener) => events.on(event, listener),
+    create_function: (name, body, options) => functions.scalar(name, body as never, options),
+    create_aggregate: (name, aggregate, options) => functions.aggregate(name, aggregate as never, options),
+    create_callback: (name, listener) => functions.callback(name, listener as never),
+    lead: task => handle.lead(task),
+    export: () => channel.call({ op: 'export' }),
+    exportStream: () => streamFile(context),
+    import: source => handle.import(source),
+    flush: () => channel.call({ op: 'flush' }),
+    close,
+    destroy: () => handle.close('destroy'),
+  };
+  // The fallback is the key that compilers use for `await using` where the symbol is missing.
+  return Object.assign(db, { [Symbol.asyncDispose ?? Symbol.for('Symbol.asyncDispose')]: close }) as Database;
+}

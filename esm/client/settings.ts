@@ -1,0 +1,65 @@
+import type { WorkerOptions } from '../api/options.js';
+import type { Settings } from '../protocol/messages.js';
+import { amount, check, checkFunction, isRecord, oneOf } from './check.js';
+import type { Runtime } from './runtime.js';
+
+const MOST_READERS = 64;
+
+const isLocation = (value: unknown): boolean => !value || typeof value === 'string' || value instanceof URL;
+
+/** Checks every option before anything starts. Unknown keys are ignored, as `sqlite-worker` ignores them. */
+export function toSettings(options: WorkerOptions, runtime: Runtime): Omit<Settings, 'wasm' | 'seed'> {
+  check(isRecord(options), 'The options', 'an object', options);
+  for (const key of ['tables', 'version']) {
+    if (options[key] !== undefined) {
+      throw new TypeError(
+        `The ${key} option needs the import 'sqlite-keep/tables' or, with importScripts, dist/sw-tables.js`,
+      );
+    }
+  }
+  const { name, dist, worker, timeout, update, progress }: WorkerOptions = options;
+  check(['string', 'number'].includes(typeof (name ?? '')), 'name', 'a string', name);
+  check(isLocation(dist), 'dist', 'a string or a URL', dist);
+  check(
+    isLocation(worker) || typeof worker === 'function',
+    'worker',
+    'a URL or a function that returns a Worker',
+    worker,
+  );
+  checkFunction('update', update, true);
+  checkFunction('progress', progress, true);
+  oneOf('credentials', options.credentials, ['omit', 'same-origin', 'include']);
+  const readers = amount('readers', options.readers) ?? 0;
+  check(
+    Number.isInteger(readers) && readers <= MOST_READERS,
+    'readers',
+    `a whole number up to ${MOST_READERS}`,
+    readers,
+  );
+  const interval = amount('timeout', timeout);
+  return {
+    name: String(name || 'sqlite-worker'),
+    storage:
+      oneOf('storage', options.storage, ['indexeddb', 'memory', 'opfs', 'file']) ?? runtime.defaultStorage,
+    durability:
+      oneOf('durability', options.durability, ['commit', 'throttled', 'strict']) ??
+      (interval === undefined ? 'commit' : 'throttled'),
+    timeout: interval ?? 250,
+    busyTimeout: amount('busyTimeout', options.busyTimeout) ?? 5000,
+    maxSize: amount('maxSize', options.maxSize),
+    bigints: oneOf('integers', options.integers, ['auto', 'bigint']) === 'bigint',
+    sendsUpdates: Boolean(update),
+    readers,
+  };
+}
+
+/** The statement for each entry of the `pragmas` option, by the pragma's name. */
+export function toPragmas(pragmas: unknown): [name: string, text: string][] {
+  check(isRecord(pragmas), 'pragmas', "an object, such as { foreign_keys: 'ON' }", pragmas);
+  return Object.entries(pragmas).map(([name, value]) => {
+    const valid = typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
+    check(valid, `pragmas.${name}`, 'a string, a number or a boolean', value);
+    const literal = typeof value === 'string' ? `'${value.replaceAll("'", "''")}'` : Number(value);
+    return [name.toLowerCase(), `PRAGMA ${name} = ${literal}`];
+  });
+}

@@ -1,0 +1,110 @@
+import type { Progress } from '../api/options.js';
+import { SQLiteError } from '../api/sqlite-error.js';
+import { withDeadline } from '../protocol/deadline.js';
+import { messageOf } from '../protocol/failure.js';
+import { type Piece, STALL_MS } from '../protocol/messages.js';
+import { copyBytes, isBytes } from '../protocol/values.js';
+import { check } from './check.js';
+import type { Runtime } from './runtime.js';
+
+const PIECE_SIZE = 1 << 22;
+
+/** An opened source. `total` is 0 while it is unknown. */
+interface Opened {
+  total: number;
+  read(): Promise<Uint8Array | undefined>;
+  cancel?(): void;
+}
+
+/** A SQLite file that the host pulls piece by piece. Nothing is fetched or read before it asks. */
+export class Source {
+  readonly #open: () => Opened | Promise<Opened>;
+  readonly #report: (progress: Progress) => void;
+  readonly #phase: Progress['phase'] = 'import';
+  readonly #label: string = 'the file';
+  #opened: Opened | undefined;
+  #loaded = 0;
+
+  constructor(source: unknown, runtime: Runtime, report: (progress: Progress) => void) {
+    this.#report = report;
+    if (isBytes(source)) {
+      const bytes = copyBytes(source);
+      this.#open = () => inSlices(bytes.length, async (start, end) => bytes.slice(start, end));
+    } else if (source instanceof Blob) {
+      this.#open = () =>
+        inSlices(
+          source.size,
+          async (start, end) => new Uint8Array(await source.slice(start, end).arrayBuffer()),
+        );
+    } else if (source instanceof ReadableStream) this.#open = () => fromStream(source, 0);
+    else if (source instanceof Response) {
+      this.#phase = 'download';
+      this.#label = source.url || 'the Response';
+      this.#open = () => fromResponse(source);
+    } else {
+      const expected = 'bytes, a Blob, a Response, a ReadableStream or a URL';
+      check(typeof source === 'string' || source instanceof URL, 'A database file', expected, source);
+      const url = runtime.resolve(source);
+      this.#phase = 'download';
+      this.#label = url;
+      this.#open = () => runtime.fetch(url).then(fromResponse);
+    }
+  }
+
+  async next(): Promise<Piece> {
+    try {
+      return await withDeadline(this.#next(), STALL_MS, () => new Error('it stalled'));
+    } catch (cause) {
+      throw new SQLiteError('LOAD_FAILED', `Could not read ${this.#label}: ${messageOf(cause)}`);
+    }
+  }
+
+  close(): void {
+    this.#opened?.cancel?.();
+  }
+
+  async #next(): Promise<Piece> {
+    if (!this.#opened) {
+      this.#opened = await this.#open();
+      return { total: this.#opened.total };
+    }
+    const { total } = this.#opened;
+    const bytes = await this.#opened.read();
+    this.#loaded += bytes?.length ?? 0;
+    const loaded = this.#loaded;
+    if (bytes) this.#report({ phase: this.#phase, loaded, total: loaded > total ? 0 : total });
+    else if (loaded !== total) this.#report({ phase: this.#phase, loaded, total: loaded });
+    return { bytes };
+  }
+}
+
+function inSlices(total: number, slice: (start: number, end: number) => Promise<Uint8Array>): Opened {
+  let next = 0;
+  const read = async (): Promise<Uint8Array | undefined> => {
+    const start = next;
+    next += PIECE_SIZE;
+    return start < total ? slice(start, next) : undefined;
+  };
+  return { total, read };
+}
+
+function fromResponse({ ok, status, headers, body }: Response): Opened {
+  if (!ok) throw new Error(`HTTP ${status}`);
+  // The length of a compressed body is not that of the file.
+  const total = headers.has('content-encoding') ? 0 : Number(headers.get('content-length')) || 0;
+  return fromStream(body ?? new Blob().stream(), total);
+}
+
+function fromStream(stream: ReadableStream<unknown>, total: number): Opened {
+  const reader = stream.getReader();
+  return {
+    total,
+    async read() {
+      const { done, value } = await reader.read();
+      if (done) return undefined;
+      check(isBytes(value), 'Each piece of the stream', 'bytes', Object(value));
+      return copyBytes(value);
+    },
+    cancel: () => void reader.cancel().catch(() => {}),
+  };
+}

@@ -1,0 +1,103 @@
+import type { Call, Portion, Result } from '../protocol/messages.js';
+import { type Context, onAbort } from './channel.js';
+import { compile } from './fragment.js';
+import { toObjects } from './rows.js';
+
+/** Frees the cursor of a stream that was dropped without being finished or left. */
+const dropped = /* @__PURE__ */ new FinalizationRegistry<Cursor>(cursor => cursor.close());
+
+/** Pulls portions from the host, staying one ahead of its reader. */
+class Cursor {
+  readonly #context: Context;
+  readonly #opened: Promise<Portion>;
+  readonly #stopListening: (() => void) | undefined;
+  #id = 0;
+  #ahead: Promise<Portion | undefined>;
+  #closed = false;
+
+  constructor(context: Context, call: () => Call) {
+    const { channel, scope, signal } = context;
+    this.#context = context;
+    this.#opened = (async () => {
+      const opened = channel.call<Portion>(call(), scope, signal);
+      this.#id = channel.lastId;
+      return opened;
+    })();
+    this.#opened.catch(() => {});
+    this.#ahead = this.#opened;
+    this.#stopListening = signal && onAbort(signal, () => this.#free());
+  }
+
+  async next(): Promise<Portion['content'] | undefined> {
+    if (this.#closed) return undefined;
+    const { channel, scope, signal } = this.#context;
+    const current = this.#ahead;
+    this.#ahead = current.then(portion =>
+      !portion || portion.done || this.#closed
+        ? undefined
+        : channel.call<Portion>({ op: 'next', cursor: this.#id }, scope, signal),
+    );
+    this.#ahead.catch(() => {});
+    try {
+      const portion = await current;
+      if (portion?.done) {
+        this.#closed = true;
+        this.#stopListening?.();
+      }
+      // A write has happened by now, and a call that rejects as cancelled must have had no effect.
+      if (!portion?.wrote) signal?.throwIfAborted();
+      return portion?.content;
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  close(): void {
+    if (!this.#closed) this.#free();
+    this.#closed = true;
+  }
+
+  #free(): void {
+    const end = (): void => this.#context.channel.notify({ notice: 'end', id: this.#id });
+    this.#stopListening?.();
+    // At once, ahead of the caller's next call; and again in case the cursor was not open yet.
+    if (this.#id) end();
+    this.#opened.then(end, () => {});
+  }
+}
+
+export function streamRows<T>(context: Context, template: unknown[]): AsyncIterableIterator<T[]> {
+  const cursor = new Cursor(context, () => {
+    const { text, values } = compile(template);
+    return { op: 'stream', text, values };
+  });
+  const iterator: AsyncIterableIterator<T[]> = {
+    [Symbol.asyncIterator]: () => iterator,
+    async next() {
+      const result = (await cursor.next()) as Result | undefined;
+      const rows = result ? toObjects<T>(result) : [];
+      return rows.length > 0 ? { done: false, value: rows } : { done: true, value: undefined };
+    },
+    async return() {
+      cursor.close();
+      return { done: true, value: undefined };
+    },
+  };
+  dropped.register(iterator, cursor);
+  return iterator;
+}
+
+export function streamFile(context: Context): ReadableStream<Uint8Array<ArrayBuffer>> {
+  const cursor = new Cursor(context, () => ({ op: 'exportStream' }));
+  const stream = new ReadableStream<Uint8Array<ArrayBuffer>>({
+    async pull(controller) {
+      const piece = (await cursor.next()) as Uint8Array<ArrayBuffer> | undefined;
+      if (piece?.length) controller.enqueue(piece);
+      else controller.close();
+    },
+    cancel: () => cursor.close(),
+  });
+  dropped.register(stream, cursor);
+  return stream;
+}

@@ -1,0 +1,86 @@
+import type { Batch, TransactionOptions } from '../api/database.js';
+import { SQLiteError } from '../api/sqlite-error.js';
+import { LONGEST_DELAY } from '../protocol/deadline.js';
+import { type Context, onAbort } from './channel.js';
+import { amount } from './check.js';
+import { compile } from './fragment.js';
+import { StatementWriter } from './statements.js';
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+
+export function createBatch({ channel, scope, signal }: Context): Batch {
+  let statements = new StatementWriter();
+  let errors: unknown[] = [];
+  const add = (...template: unknown[]): void => {
+    try {
+      const { text, values } = compile(template);
+      statements.add(text, values);
+    } catch (error) {
+      // Nobody awaits this call, so `commit` reports it.
+      if (errors.length === 0) errors.push(error);
+    }
+  };
+  const rollback = (): void => {
+    statements = new StatementWriter();
+    errors = [];
+  };
+  const commit = async (): Promise<void> => {
+    const [collected, failures] = [statements, errors];
+    rollback();
+    if (failures.length > 0) throw failures[0];
+    await channel.call({ op: 'batch', statements: collected.finish() }, scope, signal);
+  };
+  return Object.assign(add, { commit, rollback });
+}
+
+/** Runs `work` in a transaction of its own or, inside one, in a savepoint. */
+export async function runTransaction<T>(
+  context: Context,
+  work: (inner: Context) => T | PromiseLike<T>,
+  options: TransactionOptions = {},
+): Promise<T> {
+  const { channel, signal } = context;
+  const timeout = amount('timeout', options.timeout) ?? DEFAULT_TIMEOUT_MS;
+  const begun = channel.call({ op: 'begin', readOnly: Boolean(options.readOnly) }, context.scope, signal);
+  const scope = channel.lastId;
+  await begun;
+
+  const abandon = (): void => channel.notify({ notice: 'end', id: scope });
+  let interrupted = false;
+  let interrupt: (reason: unknown) => void = () => {};
+  const interruption = new Promise<never>((_, reject) => {
+    interrupt = reason => {
+      interrupted = true;
+      abandon();
+      reject(reason);
+    };
+  });
+  const expire = (): void =>
+    interrupt(
+      new SQLiteError(
+        'TIMEOUT',
+        `The transaction took longer than its timeout of ${timeout} ms, and was rolled back`,
+      ),
+    );
+  const timer = timeout <= LONGEST_DELAY ? setTimeout(expire, timeout) : undefined;
+  const stopListening = signal && onAbort(signal, () => interrupt(signal.reason));
+  const stopWatching = (): void => {
+    clearTimeout(timer);
+    stopListening?.();
+    channel.onEnd.delete(interrupt);
+  };
+  channel.onEnd.add(interrupt);
+
+  try {
+    signal?.throwIfAborted();
+    const result = await Promise.race([interruption, work({ channel, scope, signal })]);
+    // From here on only the host can tell whether it committed.
+    stopWatching();
+    await channel.call({ op: 'finish', commit: true }, scope, signal);
+    return result;
+  } catch (error) {
+    stopWatching();
+    if (!interrupted) await channel.call({ op: 'finish', commit: false }, scope).catch(abandon);
+    throw error;
+  }
+}

@@ -1,0 +1,83 @@
+import type { SQLValue } from '../api/values.js';
+import type { Definition, Portion, RunCall } from '../protocol/messages.js';
+import { Detached, type Job, Postponed, type Task } from './job.js';
+import type { Parts } from './parts.js';
+import { toSQLFunction } from './session/definitions.js';
+
+/** Decides where a statement runs: on the handle's connection, on a snapshot, or in a reader worker. */
+export class Queries {
+  /** Set while a reader has the storage's files to itself. */
+  lending: Promise<unknown> | undefined;
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  run(job: Job, call: RunCall): Task {
+    const { session, settings, transactions } = this.#parts;
+    const mayOffload = settings.readers !== undefined && (settings.readers > 0 || job.signal !== undefined);
+    return {
+      access: session.neededLease(call.text) ? 'lease' : 'file',
+      work: () =>
+        transactions.guard(
+          () => (mayOffload && this.#offload(job, call)) || session.run(call.text, call.values, call.shape),
+        ),
+    };
+  }
+
+  stream({ request: { id, scope } }: Job, text: string, values: readonly SQLValue[]): Task {
+    const parts = this.#parts;
+    const { access, cursors, session, storage, transactions } = parts;
+    const work = (): Portion => {
+      const plan = session.planRead(text);
+      // A write has to finish before anything else runs, so its rows come as one batch.
+      if (!plan) return { content: session.run(text, values, 'all'), done: true, wrote: true };
+      if (session.isPortable(plan)) return cursors.openOnSnapshot(id, text, values, parts.snapshot());
+      if (!storage.leased && !session.readOnly) throw new Postponed({ access: 'lease', settled: true });
+      return cursors.openInSession(id, scope, text, values, access.pin());
+    };
+    return { access: 'file', settled: true, work: () => transactions.guard(work) };
+  }
+
+  define(id: number, definition: Definition): void {
+    const { readers, session } = this.#parts;
+    const { functions } = session.profile;
+    const name = definition.name.toLowerCase();
+    if (definition.kind === 'callback') {
+      const body = (...args: unknown[]): void => session.effects.add({ id, args: args as SQLValue[] });
+      functions.define({ ...definition, body }, session.connection.handle);
+      session.callbacks.add(name);
+    } else {
+      functions.define(toSQLFunction(definition), session.connection.handle);
+      readers.define(definition);
+    }
+    session.connection.forgetStatements();
+  }
+
+  #offload({ signal, arrivedAt }: Job, call: RunCall): Detached | Promise<unknown> | undefined {
+    const parts = this.#parts;
+    const { access, readers, saver, session, storage } = parts;
+    if (session.inTransaction || storage.sharing === 'none' || (storage.sharing === 'exclusive' && !signal))
+      return;
+    const plan = session.planRead(call.text);
+    if (!plan || !session.isPortable(plan)) return;
+    const needs = { access: 'file', settled: true } as const;
+    if (saver.holding) throw new Postponed(needs);
+    const reader = readers.free;
+    if (!reader) {
+      const change = readers.wait(signal, Math.max(arrivedAt, access.progressAt));
+      if (change) throw new Postponed(needs, change);
+      return;
+    }
+    access.progressAt = performance.now();
+    const snapshot = parts.snapshot();
+    const read = (): Promise<unknown> => readers.read(reader, call, snapshot, signal);
+    if (storage.sharing === 'parallel' || !storage.lend) return new Detached(read());
+    const lending = storage.lend(read).finally(() => {
+      this.lending = undefined;
+    });
+    this.lending = lending;
+    return lending;
+  }
+}

@@ -1,0 +1,8 @@
+import { parentPort } from 'node:worker_threads';
+import { nodePlatform } from './host/node-platform.js';
+import { serve } from './transport/serve.js';
+
+parentPort?.on(
+  'message',
+  serve(nodePlatform, (message, transfer) => parentPort?.postMessage(message, transfer as never)),
+);

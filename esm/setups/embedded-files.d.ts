@@ -1,0 +1,5 @@
+/** Made by the build. */
+declare module 'embedded:files' {
+  export const workerSource: string;
+  export const wasmBase64: string;
+}

@@ -1,0 +1,3 @@
+import { init } from './setups/classic.js';
+
+Object.assign(globalThis, { sqliteWorker: init });

@@ -1,0 +1,7 @@
+import type { Connect } from '../client/runtime.js';
+import type { StartHost } from '../protocol/messages.js';
+
+/** A host in the caller's own thread: the same messages, handed over without a copy. */
+export function inThread(loadHost: () => StartHost | Promise<StartHost>): Connect {
+  return async receive => ({ post: (await loadHost())(receive), close() {} });
+}

@@ -1,0 +1,41 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import process from 'node:process';
+import { Readable } from 'node:stream';
+import { clearInterval, setInterval } from 'node:timers';
+import { pathToFileURL } from 'node:url';
+import type { Runtime } from '../client/runtime.js';
+import { LONGEST_DELAY } from '../protocol/deadline.js';
+
+const leaving = new Set<() => void>();
+
+function beforeExit(): void {
+  for (const leave of leaving) leave();
+}
+
+export const nodeRuntime: Runtime = {
+  defaultStorage: 'file',
+  resolve: url => (/^[a-z][\w+.-]+:/i.test(String(url)) ? new URL(url) : pathToFileURL(String(url))).href,
+
+  async fetch(url) {
+    if (!url.startsWith('file:')) return fetch(url);
+    const { size } = await stat(new URL(url));
+    const body = Readable.toWeb(createReadStream(new URL(url), { highWaterMark: 1 << 20 }));
+    return new Response(body as ReadableStream, { headers: { 'content-length': String(size) } });
+  },
+
+  attend(leave) {
+    // Workers and the host's timers never keep the process alive; this does, while a call waits.
+    const keepAlive = setInterval(() => {}, LONGEST_DELAY).unref();
+    if (leaving.size === 0) process.on('beforeExit', beforeExit);
+    leaving.add(leave);
+    return {
+      busy: busy => (busy ? keepAlive.ref() : keepAlive.unref()),
+      stop() {
+        clearInterval(keepAlive);
+        leaving.delete(leave);
+        if (leaving.size === 0) process.off('beforeExit', beforeExit);
+      },
+    };
+  },
+};

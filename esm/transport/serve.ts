@@ -1,0 +1,30 @@
+import { startHost } from '../host/host.js';
+import type { Platform } from '../host/platform.js';
+import { serveReads } from '../host/readers/reader.js';
+import { messageOf } from '../protocol/failure.js';
+import { decodeRequests, encodeReplies, HELLO, READY } from './wire.js';
+
+/** The worker's end of the line: returns what to do with each message. It becomes a host or a reader. */
+export function serve(
+  platform: Platform,
+  post: (message: unknown, transfer: Transferable[]) => void,
+): (message: unknown) => void {
+  const host = startHost(platform, (messages, transfer) => {
+    try {
+      post(encodeReplies(messages), transfer);
+    } catch {
+      // A function can throw anything, and not all of it can be cloned.
+      for (const message of messages) {
+        if ('failure' in message && message.failure?.cause)
+          message.failure.cause = messageOf(message.failure.cause);
+      }
+      post(encodeReplies(messages), transfer);
+    }
+  });
+  post(READY, []);
+  return message => {
+    if (Array.isArray(message)) host(decodeRequests(message), []);
+    else if (message === HELLO) post(READY, []);
+    else if (Object(message).port) serveReads(platform, (message as { port: MessagePort }).port);
+  };
+}

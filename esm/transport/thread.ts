@@ -1,0 +1,32 @@
+import { SQLiteError } from '../api/sqlite-error.js';
+import type { Connect } from '../client/runtime.js';
+import { decodeReplies, encodeRequests, type Wire } from './wire.js';
+
+/** A worker that has started and said that it is ours. */
+export interface Thread {
+  post(message: unknown, transfer: Transferable[]): void;
+  end(): void;
+}
+
+export type Spawn = (receive: (message: unknown) => void, failed: (error: Error) => void) => Promise<Thread>;
+
+export function workerError(message: string, cause?: unknown): SQLiteError {
+  return new SQLiteError('WORKER_FAILED', message, { cause });
+}
+
+/** A host in a worker. Readers are further workers from the same script. */
+export function inWorker(spawn: Spawn): Connect {
+  return async (receive, failed) => {
+    const thread = await spawn(message => receive(decodeReplies(message as Wire)), failed);
+    return {
+      post: (messages, transfer) => thread.post(encodeRequests(messages), transfer),
+      close: thread.end,
+      async startReader(readerFailed) {
+        const reader = await spawn(() => {}, readerFailed);
+        const { port1, port2 } = new MessageChannel();
+        reader.post({ port: port1 }, [port1]);
+        return { port: port2, end: reader.end };
+      },
+    };
+  };
+}

@@ -1,0 +1,113 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { resolve } from 'node:path';
+import commonjs from '@rollup/plugin-commonjs';
+import { nodeResolve } from '@rollup/plugin-node-resolve';
+import terser from '@rollup/plugin-terser';
+import typescript from '@rollup/plugin-typescript';
+
+const HOST = 'setups/browser-host';
+const EMBEDDED = 'embedded:files';
+const WASM = 'node_modules/sql.js/dist/sql-wasm.wasm';
+const NOTICES = { 'sql.js': 'LICENSE', 'idb-keyval': 'LICENCE' };
+const BANNER =
+  '/*! sqlite-keep, MIT. Contains sql.js (MIT) and idb-keyval (Apache-2.0): see THIRD-PARTY-NOTICES */';
+
+const pages = ['index', 'tables', 'init', 'sqlite-worker', 'inline'];
+const scripts = ['worker', 'sw', 'sw-tables'];
+const node = ['node', 'node-tables', 'node-worker'];
+const integrations = ['kysely', 'drizzle', 'react'].map(name => `integrations/${name}`);
+const source = name => resolve(`esm/${name}.ts`);
+
+/** The source is compiled once, and each bundle takes its modules from here. */
+const compiled = new Map();
+
+const compile = {
+  input: [...pages, ...scripts, ...node, ...integrations].map(source),
+  external: id => !/^(\.|\/|\w:)/.test(id),
+  output: { dir: 'dist', sourcemap: true },
+  plugins: [
+    { name: 'clean', buildStart: () => rmSync('dist', { recursive: true, force: true }) },
+    typescript({ outDir: 'dist', declaration: true, declarationDir: 'dist/types', noEmitOnError: true }),
+    {
+      name: 'keep-compiled',
+      transform(code, id) {
+        compiled.set(id, { code, map: this.getCombinedSourcemap() });
+      },
+      generateBundle(_options, bundle) {
+        for (const file of Object.keys(bundle)) if (!file.endsWith('.d.ts')) delete bundle[file];
+        const notices = Object.entries(NOTICES).map(
+          ([name, file]) => `${name}\n\n${readFileSync(`node_modules/${name}/${file}`, 'utf8').trim()}\n`,
+        );
+        this.emitFile({ type: 'asset', fileName: 'THIRD-PARTY-NOTICES', source: notices.join('\n---\n\n') });
+        this.emitFile({ type: 'asset', fileName: 'sql-wasm.wasm', source: readFileSync(WASM) });
+      },
+    },
+  ],
+};
+
+/** `linked` maps modules that are files of their own in dist/ to their paths. */
+function fromCompiled(linked = {}) {
+  return {
+    name: 'from-compiled',
+    resolveId(id, importer) {
+      const file = importer && id.startsWith('.') ? resolve(importer, '..', id).replace(/\.js$/, '.ts') : id;
+      if (importer && linked[file]) return { id: linked[file], external: true };
+      return compiled.has(file) ? file : null;
+    },
+    load: id => compiled.get(id),
+  };
+}
+
+function bundle(input, output, { linked, external, minify = true } = {}) {
+  return {
+    input,
+    external,
+    makeAbsoluteExternalsRelative: false,
+    output: { sourcemap: true, generatedCode: 'es2015', ...output },
+    plugins: [
+      fromCompiled(linked),
+      nodeResolve(),
+      commonjs(),
+      minify && terser({ ecma: 2020, compress: { passes: 2 } }),
+    ],
+  };
+}
+
+const embed = {
+  input: EMBEDDED,
+  output: { file: 'dist/embedded.js', banner: BANNER },
+  plugins: [
+    {
+      name: 'embed',
+      resolveId: id => id,
+      load() {
+        const worker = readFileSync('dist/worker.js', 'utf8').replace(/\n\/\/# sourceMappingURL=.*/, '');
+        return `export const workerSource = ${JSON.stringify(worker)};
+export const wasmBase64 = '${readFileSync(WASM, 'base64')}';`;
+      },
+    },
+  ],
+};
+
+const linked = { [source(HOST)]: './host.js', [EMBEDDED]: './embedded.js' };
+
+// Each browser file stands alone, so that a page makes as few requests as it can.
+export default [
+  compile,
+  ...pages.map(name => bundle(source(name), { file: `dist/${name}.js` }, { linked })),
+  bundle(source(HOST), { file: 'dist/host.js', banner: BANNER }),
+  ...scripts.map(name => bundle(source(name), { file: `dist/${name}.js`, format: 'iife', banner: BANNER })),
+  bundle(
+    node.map(source),
+    { dir: 'dist', chunkFileNames: 'node-shared-[hash].js', banner: BANNER },
+    { external: /^node:/, minify: false },
+  ),
+  ...integrations.map(name =>
+    bundle(
+      source(name),
+      { file: `dist/${name.split('/')[1]}.js` },
+      { external: /^(kysely|react|drizzle-orm)/, minify: false },
+    ),
+  ),
+  embed,
+];
