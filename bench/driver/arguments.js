@@ -9,7 +9,7 @@ export const USAGE = `Usage: npm run bench -- [options]
   --only a,b       Workloads; "growth" stands for all that start so:
                    ${Object.keys(listWorkloads([])).join(', ')}
   --libraries a,b  ${Object.keys(LIBRARIES).join(', ')}
-  --rounds n       Samples of each case (default 5)
+  --rounds n       Samples of each case (default 3)
   --sizes a,b      Megabytes for the growth workloads (default ${SIZES})
   --profile        Trace one sample of each case, and print where its time went
   --publish        Run everything, then write the tables and the chart into docs/`;
@@ -46,7 +46,7 @@ export function readArguments() {
     .map(name => [name, narrow(all[name], libraries)])
     .filter(([, { cases }]) => Object.keys(cases).length);
   if (!workloads.length) throw new Error('None of these workloads runs any of these libraries.');
-  return { ...values, workloads, rounds: wholeNumber('--rounds', values.rounds ?? '5') };
+  return { ...values, workloads, rounds: wholeNumber('--rounds', values.rounds ?? '3') };
 }
 
 function choose(kind, list, names, matches) {
