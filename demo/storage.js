@@ -1,0 +1,33 @@
+import { $, formatBytes } from './page.js';
+
+/** Shows the size of the database and the space that the site takes, after every commit. */
+export function showStorage({ get, on }) {
+  const refresh = async () => {
+    const { size } =
+      await get`SELECT page_count * page_size AS size FROM pragma_page_count, pragma_page_size`;
+    $('#database-size').textContent = formatBytes(size);
+    await showUsage();
+  };
+  on('change', refresh);
+  refresh();
+}
+
+/** Installs the service worker, which keeps a copy of the page. The data needs none. */
+export async function workOffline() {
+  try {
+    await navigator.serviceWorker.register('service-worker.js');
+    await navigator.serviceWorker.ready;
+    $('#offline').textContent = 'Yes';
+  } catch {
+    // Plain HTTP and some private windows have no service workers.
+    $('#offline').textContent = 'Not here';
+  }
+  await showUsage();
+}
+
+async function showUsage() {
+  const estimate = await navigator.storage?.estimate?.();
+  $('#storage-used').textContent = estimate
+    ? `${formatBytes(estimate.usage)} of ${formatBytes(estimate.quota)}`
+    : 'Unknown';
+}

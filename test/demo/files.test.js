@@ -1,0 +1,152 @@
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import initSqlJs from 'sql.js';
+import { until } from '../support/async.js';
+import { serve } from '../support/server.js';
+import { eventually, useDemo } from './demo-page.js';
+
+describe('demo: files', () => {
+  const site = useDemo();
+  let SQL, folder, birds, remote;
+
+  before(async () => {
+    SQL = await initSqlJs();
+    const db = new SQL.Database();
+    db.run(`CREATE TABLE birds (name); INSERT INTO birds VALUES ('wren');
+      CREATE TABLE songs AS SELECT zeroblob(50000) AS sound`);
+    birds = Buffer.from(db.export());
+    folder = mkdtempSync(join(tmpdir(), 'sqlite-keep-demo-'));
+    remote = await serve({ folder, cors: true });
+  });
+  after(async () => {
+    await remote.close();
+    rmSync(folder, { recursive: true });
+  });
+
+  async function pick(demo, name, contents) {
+    writeFileSync(join(folder, name), contents);
+    const [chooser] = await Promise.all([demo.page.waitForFileChooser(), demo.click('#pick-file')]);
+    await chooser.accept([join(folder, name)]);
+  }
+
+  async function openUrl(demo, url) {
+    if (await demo.property('#url-form', 'hidden')) await demo.click('#show-url');
+    await demo.fill('#url', url);
+    await demo.press('Enter');
+  }
+
+  async function expectBirds(demo, name) {
+    await eventually(() => demo.texts('#tables button'), ['birds', 'songs']);
+    expect(await demo.text('.sources [aria-pressed=true]')).to.equal(name);
+    await demo.click('#tables button');
+    await demo.outcome();
+    expect(await demo.result()).to.deep.equal([['name'], ['wren']]);
+  }
+
+  it('explores a picked file beside the todos, and downloads either', async () => {
+    const demo = await site.open();
+    const downloadPath = join(folder, 'downloads');
+    const session = await site.context.browser().target().createCDPSession();
+    await session.send('Browser.setDownloadBehavior', {
+      behavior: 'allow',
+      browserContextId: site.context.id,
+      downloadPath,
+    });
+    async function download(name, query) {
+      const path = join(downloadPath, name);
+      await demo.click('#download');
+      await until(() => existsSync(path) && readFileSync(path).length > 0);
+      return new SQL.Database(readFileSync(path)).exec(query)[0].values.flat();
+    }
+
+    await demo.add('mine');
+    await pick(demo, 'birds.sqlite', birds);
+    await expectBirds(demo, 'birds.sqlite');
+    await demo.run(`INSERT INTO birds VALUES ('swift')`);
+    expect(await download('birds.sqlite', 'SELECT name FROM birds')).to.deep.equal(['wren', 'swift']);
+
+    await demo.click('#use-todos');
+    await eventually(() => demo.texts('#tables button'), ['todos']);
+    expect(await download('todos.sqlite', 'SELECT title FROM todos')).to.deep.equal(['mine']);
+
+    await demo.click('#use-file');
+    expect(await demo.property('#sql', 'value')).to.include('swift');
+    await demo.click('#close-file');
+    await eventually(() => demo.texts('.sources button'), ['todos.sqlite']);
+    await demo.reload();
+    await demo.shows('mine');
+  });
+
+  it('opens a dropped file', async () => {
+    const demo = await site.open();
+    const path = join(folder, 'dropped.db');
+    writeFileSync(path, birds);
+    const session = await demo.page.createCDPSession();
+    const data = { items: [], files: [path], dragOperationsMask: 1 };
+    const drag = type => session.send('Input.dispatchDragEvent', { type, x: 300, y: 300, data });
+    await drag('dragEnter');
+    await drag('dragOver');
+    await until(() => demo.text('#drop'));
+    await drag('drop');
+    await expectBirds(demo, 'dropped.db');
+    expect(await demo.text('#drop')).to.equal('');
+  });
+
+  it('opens a URL with a progress bar, and can cancel it', async () => {
+    const demo = await site.open();
+    const half = birds.length / 2;
+    let response;
+    remote.routes['/slow.sqlite'] = (_, next) => {
+      response = next.writeHead(200, { 'content-length': birds.length, 'cache-control': 'no-store' });
+      response.write(birds.subarray(0, half));
+    };
+    const startDownload = async () => {
+      await openUrl(demo, `${remote.origin}/slow.sqlite?v=1`);
+      await eventually(() => demo.property('#progress', 'value'), 0.5);
+    };
+
+    await startDownload();
+    await demo.click('#cancel-open');
+    await until(() => response.destroyed);
+    expect(await demo.texts('#opening, #file-problem')).to.deep.equal([]);
+
+    await startDownload();
+    response.end(birds.subarray(half));
+    await expectBirds(demo, 'slow.sqlite');
+    expect(await demo.text('#opening')).to.equal('');
+  });
+
+  it('explains a bad file or address, and keeps what was open', async () => {
+    const demo = await site.open();
+    const says = pattern => until(async () => pattern.test(await demo.text('#file-problem')));
+    await pick(demo, 'good.sqlite', birds);
+    await expectBirds(demo, 'good.sqlite');
+
+    await pick(demo, 'notes.txt', 'Not a database. '.repeat(100));
+    await says(/SQLITE_NOTADB.*notes\.txt was not opened/);
+    await pick(demo, 'cut.sqlite', birds.subarray(0, 10_000));
+    await says(/SQLITE_CORRUPT.*cut\.sqlite was not opened/);
+    await openUrl(demo, `${remote.origin}/missing.sqlite`);
+    await says(/404.*missing\.sqlite was not opened/);
+    remote.routes['/private.sqlite'] = (_, response) => {
+      response.removeHeader('access-control-allow-origin');
+      response.end(birds);
+    };
+    await openUrl(demo, `${remote.origin}/private.sqlite`);
+    await says(/private\.sqlite was not opened.*CORS/);
+    await expectBirds(demo, 'good.sqlite');
+  });
+
+  it('shows the storage used as it grows', async () => {
+    const demo = await site.open();
+    await eventually(() => demo.text('#offline'), 'Yes');
+    const before = await demo.text('#storage-used');
+    expect(await demo.text('#database-size')).to.match(/^\d+ kB$/);
+    await demo.run('CREATE TABLE big AS SELECT randomblob(3000000)');
+    await eventually(() => demo.text('#database-size'), '3.0 MB');
+    await until(async () => (await demo.text('#storage-used')) !== before);
+    expect(await demo.text('#storage-used')).to.match(/^[\d.]+ MB of [\d.]+ [MG]B$/);
+  });
+});
