@@ -36,11 +36,9 @@ export const namesOf = (items: readonly { name: string }[]): string[] => items.m
 
 export const isOrdinary = (column: Column): boolean => !Number(column.hidden);
 
-let explained = 0;
-
-/** Compiles a statement without running it. The text is unique: a cached `EXPLAIN` misses schema changes. */
+/** Compiles a statement without running it. */
 export const explain = async (tx: Queries, statement: string): Promise<SQLValue[][]> =>
-  (await tx.execute(`EXPLAIN /* ${explained++} */ ${statement}`)).rows;
+  (await tx.execute(`EXPLAIN ${statement}`)).rows;
 
 /** Resolves to SQLite's objection to a statement. Any other failure, such as a full disk, still rejects. */
 export const orRefusal = <T>(attempt: Promise<T>): Promise<T | SQLiteError> =>

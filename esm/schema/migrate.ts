@@ -16,17 +16,22 @@ const SUSPENDED = ['foreign_keys', 'legacy_alter_table', 'ignore_check_constrain
 
 /** Makes the database match the schema, in one transaction. After a failure the handle is fit only to close. */
 export async function migrate(db: Database, schema: Schema): Promise<void> {
-  const settings = await Promise.all(SUSPENDED.map(name => db.execute(`PRAGMA ${name}`)));
-  await db.execute(
-    `${SUSPENDED.map(name => `PRAGMA ${name} = 0;`).join('')} ATTACH ':memory:' AS ${SCRATCH}`,
-  );
+  // One statement a call, because a script would wait for the write lock.
+  const run = (statements: string[]) => Promise.all(statements.map(text => db.execute(text)));
+  const settings = await run([
+    ...SUSPENDED.map(name => `PRAGMA ${name}`),
+    ...SUSPENDED.map(name => `PRAGMA ${name} = 0`),
+    `ATTACH ':memory:' AS ${SCRATCH}`,
+  ]);
 
-  // Most opens find nothing to do, and need not wait for the write lock.
+  // Most opens find nothing to do, and need not wait for it either.
   const { isCurrent } = await db.transaction(tx => survey(tx, schema), { readOnly: true, timeout: Infinity });
   if (!isCurrent) await db.transaction(tx => update(tx, schema), { timeout: Infinity });
 
-  const restore = SUSPENDED.map((name, at) => `PRAGMA ${name} = ${settings[at].rows[0][0]};`);
-  await db.execute(`${restore.join('')} DETACH ${SCRATCH}`);
+  await run([
+    ...SUSPENDED.map((name, at) => `PRAGMA ${name} = ${settings[at].rows[0][0]}`),
+    `DETACH ${SCRATCH}`,
+  ]);
 }
 
 async function survey(tx: Queries, { tables, version }: Schema) {
@@ -96,8 +101,9 @@ async function changeTables(tx: Queries, tables: Table[], outdated: Table[], rec
 async function forEachTable<T extends { name: string }>(tables: T[], step: (table: T) => Promise<unknown>) {
   for (const table of tables) {
     await step(table).catch(cause => {
-      const isOwnCode = cause instanceof SQLiteError && !cause.code.startsWith('SQLITE_');
-      throw isOwnCode ? cause : failure(table.name, cause);
+      // These are no fault of the table, and can as well come from the commit.
+      const keepsCode = cause instanceof SQLiteError && !/^SQLITE_(?!FULL)/.test(cause.code);
+      throw keepsCode ? cause : failure(table.name, cause);
     });
   }
 }

@@ -64,13 +64,12 @@ eachMigration('tables: options', ({ open, mode, migrated }) => {
     expect(await rows(db, 'PRAGMA writable_schema')).to.eql([[0]]);
   });
 
-  it('opens without waiting for a writer when nothing has to change', async () => {
-    const name = uniqueName();
-    const writer = await open({ name, database: await fileOf("CREATE TABLE t ('a' int)") });
-    await writer.transaction(async tx => {
-      await tx.query`INSERT INTO t VALUES (1)`;
-      expect(await rows(await open({ name, tables: ONE }), 'SELECT * FROM t')).to.eql([]);
-    });
+  it('migrates a UTF-16 file', async () => {
+    const db = await migrated(
+      "PRAGMA encoding = 'UTF-16le'; CREATE TABLE t (a TEXT); INSERT INTO t VALUES ('é')",
+      TWO,
+    );
+    expect(await rows(db, 'SELECT * FROM t, pragma_encoding')).to.eql([['é', null, 'UTF-16le']]);
   });
 
   it('migrates with readers', async () => {
@@ -110,7 +109,7 @@ eachMode('tables: opening', ({ open }) => {
     const name = uniqueName();
     const database = await fileOf('CREATE TABLE t AS SELECT zeroblob(100000) AS a');
     const error = await rejection(open({ name, database, tables: ONE, maxSize: 150_000 }));
-    expect([error.code, error.cause.code]).to.eql(['MIGRATION_FAILED', 'SQLITE_FULL']);
+    expect(error.code).to.equal('SQLITE_FULL');
     await expectBytes(await open({ name }), database);
   });
 
@@ -120,3 +119,19 @@ eachMode('tables: opening', ({ open }) => {
     expect(await columnsOf(await open({ name }))).to.eql(['a', 'b']);
   });
 });
+
+// In the other storages every read waits for a writer.
+eachMode(
+  'tables: beside a writer',
+  ({ open }) => {
+    it('opens without waiting for a writer when nothing has to change', async () => {
+      const name = uniqueName();
+      const writer = await open({ name, database: await fileOf("CREATE TABLE t ('a' int)") });
+      await writer.transaction(async tx => {
+        await tx.query`INSERT INTO t VALUES (1)`;
+        expect(await rows(await open({ name, tables: ONE }), 'SELECT * FROM t')).to.eql([]);
+      });
+    });
+  },
+  { storages: ['indexeddb'] },
+);
