@@ -1,0 +1,106 @@
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect } from 'chai';
+import { root } from '../support/server.js';
+import { run, tool } from './support/commands.js';
+import { createProject, pack, temporaryFolder } from './support/project.js';
+
+const SCRIPTS = ['worker', 'sw', 'sw-tables', 'sql-wasm.wasm'];
+const COUNT_VISITS = `
+  import { init, SQLiteWorker } from 'sqlite-keep';
+  import { countVisit } from './visits.js';
+  console.log(await countVisit(init, { name: 'app.sqlite' }), await countVisit(SQLiteWorker, { name: 'app.sqlite' }));`;
+
+async function expectToWork(project) {
+  project.write('main.js', COUNT_VISITS);
+  expect(await project.run([process.execPath, 'main.js'])).to.equal('1 2\n');
+}
+
+describe('Install', () => {
+  let project;
+  before(async () => {
+    project = await createProject({ apps: ['shared'] });
+  });
+
+  it('from the tarball, with no other package', async () => {
+    const packages = readdirSync(join(project.folder, 'node_modules')).filter(name => !name.startsWith('.'));
+    expect(packages).to.eql(['sqlite-keep']);
+    await expectToWork(project);
+  });
+
+  it('from a git URL', async () => {
+    // A repository of the working tree, so that what is not yet committed is tested too.
+    const repository = temporaryFolder();
+    const listed = await run(root, ['git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard']);
+    const deleted = (await run(root, ['git', 'ls-files', '-z', '--deleted'])).split('\0');
+    for (const file of listed.split('\0')) {
+      if (!deleted.includes(file)) cpSync(join(root, file), join(repository, file));
+    }
+    const git = (...args) =>
+      run(repository, ['git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args]);
+    await git('init');
+    await git('add', '--all');
+    await git('commit', '--no-gpg-sign', '--message', 'Snapshot');
+    await expectToWork(await createProject({ apps: ['shared'], source: `git+${pathToFileURL(repository)}` }));
+  });
+
+  it('gives only built files, their maps and the notices', async () => {
+    const { files } = await pack();
+    const wanted =
+      /^(package\.json|README\.md|LICENSE|dist\/([\w-]+\.(js|js\.map|wasm)|types\/.+\.d\.ts|THIRD-PARTY-NOTICES))$/;
+    expect(files.filter(file => !wanted.test(file))).to.eql([]);
+    expect(files).to.include.members(['README.md', 'LICENSE', 'dist/THIRD-PARTY-NOTICES']);
+    for (const file of files.filter(name => name.endsWith('.js'))) {
+      const path = join(project.installed, file);
+      const [, mapName] = readFileSync(path, 'utf8').match(/\/\/# sourceMappingURL=(\S+)\s*$/) ?? [];
+      expect(mapName, file).to.be.a('string');
+      const { sources, sourcesContent = [] } = JSON.parse(readFileSync(join(dirname(path), mapName), 'utf8'));
+      const withoutText = sources.filter((_, index) => !sourcesContent[index]);
+      expect(withoutText, `sources that ${mapName} lacks`).to.eql([]);
+      expect(
+        sources.some(source => source.endsWith('.ts')),
+        `${mapName} leads to TypeScript`,
+      ).to.equal(true);
+    }
+  });
+
+  it('passes publint', async () => {
+    await project.run([...tool('publint'), 'run', '--strict', (await pack()).path]);
+  });
+
+  it('passes @arethetypeswrong/cli', async () => {
+    const options = ['--profile', 'esm-only', '--no-definitely-typed', '--exclude-entrypoints', ...SCRIPTS];
+    await project.run([...tool('@arethetypeswrong/cli'), (await pack()).path, ...options]);
+  });
+
+  const SETUPS = [
+    { title: 'bundler, for a page', module: 'esnext', moduleResolution: 'bundler', lib: ['es2022', 'dom'] },
+    {
+      title: 'bundler, for a worker',
+      module: 'esnext',
+      moduleResolution: 'bundler',
+      lib: ['es2022', 'webworker'],
+    },
+    { title: 'nodenext, without the DOM', module: 'nodenext', lib: ['es2022'], types: ['node'] },
+  ];
+  for (const { title, ...options } of SETUPS) {
+    it(`has types that resolve under ${title}`, async () => {
+      const typed = await createProject({ peers: options.types ? ['@types/node', 'undici-types'] : [] });
+      const compilerOptions = { target: 'es2022', strict: true, noEmit: true, types: [], ...options };
+      typed.write('tsconfig.json', JSON.stringify({ compilerOptions }));
+      typed.write(
+        'main.ts',
+        `import { type Database, SQLiteWorker } from 'sqlite-keep';
+        import * as inline from 'sqlite-keep/inline';
+        import { init } from 'sqlite-keep/init';
+        import * as worker from 'sqlite-keep/sqlite-worker';
+        import * as tables from 'sqlite-keep/tables';
+        const opened: Promise<Database>[] = [init(), SQLiteWorker(), worker.SQLiteWorker(), inline.init(), tables.init()];
+        // @ts-expect-error: it would compile if the types had fallen back to any
+        (await opened[0]).all('SELECT 1');`,
+      );
+      await typed.run([process.execPath, join(root, 'node_modules/typescript/bin/tsc')]);
+    });
+  }
+});

@@ -1,0 +1,47 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect } from 'chai';
+import { createProject } from './support/project.js';
+
+describe('Servers', () => {
+  let project;
+  let entries;
+  before(async () => {
+    project = await createProject({ apps: ['shared', 'server'], peers: ['react', 'kysely', 'drizzle-orm'] });
+    const { exports } = JSON.parse(readFileSync(join(project.installed, 'package.json'), 'utf8'));
+    entries = Object.entries(exports).filter(([, target]) => target.types);
+  });
+
+  async function expectNoSideEffect(specifiers) {
+    const files = readdirSync(project.folder);
+    const output = await project.run([process.execPath, 'side-effects.js', ...specifiers]);
+    expect(JSON.parse(output)).to.eql({ imported: specifiers.length, effects: [] });
+    expect(readdirSync(project.folder)).to.eql(files);
+  }
+
+  it('imports every module entry with no side effect', () =>
+    expectNoSideEffect(entries.map(([subpath]) => join('sqlite-keep', subpath))));
+
+  it('imports their browser builds with none either, as a bundler for a server may', () =>
+    expectNoSideEffect(
+      entries.map(([, target]) => pathToFileURL(join(project.installed, target.default)).href),
+    ));
+
+  it('opens a file through every entry', async () => {
+    const opened = await project.run([process.execPath, 'open-each.js']);
+    expect(JSON.parse(opened)).to.eql([1, 2, 3, 4, 5, 6, 7, 8]);
+  });
+
+  it('loads with require, where Node can require a module', async function () {
+    if (!process.features.require_module) this.skip();
+    project.write(
+      'main.cjs',
+      `require('sqlite-keep').SQLiteWorker({ storage: 'memory' }).then(async db => {
+        console.log((await db.execute('SELECT 6 * 7')).rows[0][0]);
+        await db.close();
+      });`,
+    );
+    expect(await project.run([process.execPath, 'main.cjs'])).to.equal('42\n');
+  });
+});

@@ -1,0 +1,50 @@
+import { cpSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { root } from '../../support/server.js';
+import { run } from './commands.js';
+
+const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'sqlite-keep-everywhere-')));
+process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
+
+/** A new folder outside the checkout. */
+export function temporaryFolder() {
+  return mkdtempSync(join(scratch, 'folder-'));
+}
+
+let packing;
+
+/** Resolves to the `path` of the tarball and the `files` in it. */
+export function pack() {
+  const command = ['npm', 'pack', '--json', '--ignore-scripts', '--foreground-scripts=false'];
+  packing ??= run(root, [...command, '--pack-destination', scratch]).then(output => {
+    const [{ filename, files }] = JSON.parse(output);
+    return { path: join(scratch, filename), files: files.map(file => file.path) };
+  });
+  return packing;
+}
+
+/**
+ * A user's project with the package installed, from its tarball unless `source` is given. It holds the
+ * folders of `apps/` that `apps` names, and copies of the `peers` that this checkout has installed.
+ */
+export async function createProject({ apps = [], peers = [], source } = {}) {
+  const folder = temporaryFolder();
+  const project = {
+    folder,
+    installed: join(folder, 'node_modules/sqlite-keep'),
+    run: (command, variables) => run(folder, command, variables),
+    write(path, text) {
+      mkdirSync(dirname(join(folder, path)), { recursive: true });
+      writeFileSync(join(folder, path), text);
+    },
+  };
+  project.write('package.json', JSON.stringify({ private: true, type: 'module' }));
+  const from = source ? ['--prefer-offline', source] : ['--offline', (await pack()).path];
+  await project.run(['npm', 'install', '--no-audit', '--no-fund', ...from]);
+  for (const app of apps) cpSync(join(root, 'test/everywhere/apps', app), folder, { recursive: true });
+  for (const peer of peers) {
+    cpSync(join(root, 'node_modules', peer), join(folder, 'node_modules', peer), { recursive: true });
+  }
+  return project;
+}

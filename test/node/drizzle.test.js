@@ -1,0 +1,127 @@
+import { expect } from 'chai';
+import { eq, relations, sql, TransactionRollbackError } from 'drizzle-orm';
+import { blob, integer, sqliteTable, text } from 'drizzle-orm/sqlite-core';
+import { drizzleDriver } from '../../dist/drizzle.js';
+import { eachMode, rejection, sleep } from '../support/modes.js';
+
+const artists = sqliteTable('artists', { id: integer().primaryKey(), name: text() });
+const albums = sqliteTable('albums', {
+  id: integer().primaryKey(),
+  name: text(),
+  artistId: integer(),
+  live: integer({ mode: 'boolean' }),
+  released: integer({ mode: 'timestamp_ms' }),
+  notes: text({ mode: 'json' }),
+  cover: blob({ mode: 'buffer' }),
+});
+const schema = {
+  artists,
+  albums,
+  artistRelations: relations(artists, ({ many }) => ({ albums: many(albums) })),
+  albumRelations: relations(albums, ({ one }) => ({
+    artist: one(artists, { fields: [albums.artistId], references: [artists.id] }),
+  })),
+};
+
+eachMode('Drizzle', ({ open }) => {
+  let db;
+  let orm;
+  const add = (target, name) => target.insert(artists).values({ name });
+  const names = async () => (await db.execute('SELECT name FROM artists ORDER BY id')).rows.flat();
+
+  beforeEach(async () => {
+    db = await open();
+    await db.execute(`CREATE TABLE artists (id INTEGER PRIMARY KEY, name TEXT UNIQUE);
+      CREATE TABLE albums (id INTEGER PRIMARY KEY, name, artist_id, live, released, notes, cover)`);
+    orm = drizzleDriver(db, { schema, casing: 'snake_case' });
+  });
+
+  it('keeps apart the equal column names of a join', async () => {
+    await add(orm, 'artist');
+    await orm.insert(albums).values({ id: 7, name: 'album', artistId: 1 });
+    const [row] = await orm.select().from(artists).innerJoin(albums, eq(albums.artistId, artists.id));
+    expect(row.artists).to.eql({ id: 1, name: 'artist' });
+    expect(row.albums).to.include({ id: 7, name: 'album' });
+    const nested = await orm.query.artists.findMany({ with: { albums: { columns: { name: true } } } });
+    expect(nested).to.eql([{ id: 1, name: 'artist', albums: [{ name: 'album' }] }]);
+  });
+
+  it('gets a row, or undefined when there is none', async () => {
+    expect(await orm.select().from(artists).get()).to.equal(undefined);
+    expect(await orm.query.artists.findFirst()).to.equal(undefined);
+    expect(await add(orm, 'a').run()).to.include({ changes: 1, lastInsertRowid: 1 });
+    const byId = orm
+      .select()
+      .from(artists)
+      .where(eq(artists.id, sql.placeholder('id')))
+      .prepare();
+    expect(await byId.get({ id: 1 })).to.eql({ id: 1, name: 'a' });
+  });
+
+  it('reads back the column modes', async () => {
+    const album = { live: true, released: new Date(1.7e12), notes: { a: [1] }, cover: Buffer.from([0, 255]) };
+    expect(await orm.insert(albums).values(album).returning().get()).to.deep.include(album);
+  });
+
+  it('commits transactions that overlap, one after the other', async () => {
+    const append = () =>
+      orm.transaction(async tx => {
+        const { length } = await tx.query.artists.findMany();
+        await add(tx, `after ${length}`);
+        return length;
+      });
+    expect(await Promise.all([append(), append(), append()])).to.eql([0, 1, 2]);
+    expect(await names()).to.eql(['after 0', 'after 1', 'after 2']);
+  });
+
+  it('does not sweep other calls into a transaction', async () => {
+    let outside;
+    const failed = orm.transaction(async tx => {
+      await add(tx, 'inside');
+      outside = [
+        add(orm, 'through Drizzle').run(),
+        db.query`INSERT INTO artists (name) VALUES ('on the handle')`,
+      ];
+      await sleep(20);
+      tx.rollback();
+    });
+    expect(await rejection(failed)).to.be.instanceOf(TransactionRollbackError);
+    await Promise.all(outside);
+    expect(await names()).to.have.members(['through Drizzle', 'on the handle']);
+  });
+
+  it('rolls back a nested transaction alone', async () => {
+    await orm.transaction(async tx => {
+      await add(tx, 'outer');
+      await rejection(tx.transaction(inner => add(inner, 'inner').then(() => inner.rollback())));
+      await tx.transaction(inner => add(inner, 'second inner'));
+    });
+    expect(await names()).to.eql(['outer', 'second inner']);
+  });
+
+  it('rolls back a transaction that outlasts its time limit', async () => {
+    const stuck = drizzleDriver(db, { transactionTimeout: 50 }).transaction(async tx => {
+      await add(tx, 'a');
+      await new Promise(() => {});
+    });
+    expect(await rejection(stuck)).to.include({ code: 'TIMEOUT' });
+    expect(await names()).to.eql([]);
+  });
+
+  it('runs a batch, with a result for each query', async () => {
+    const [missing, inserted, first, all] = await orm.batch([
+      orm.query.artists.findFirst(),
+      add(orm, 'a').returning({ id: artists.id }),
+      orm.query.artists.findFirst(),
+      orm.select().from(artists),
+    ]);
+    const row = { id: 1, name: 'a' };
+    expect([missing, inserted, first, all]).to.eql([undefined, [{ id: 1 }], row, [row]]);
+  });
+
+  it('keeps nothing of a batch that fails', async () => {
+    const error = await rejection(orm.batch([add(orm, 'a'), add(orm, 'a'), add(orm, 'b')]));
+    expect(error).to.include({ extendedCode: 'SQLITE_CONSTRAINT_UNIQUE' });
+    expect(await names()).to.eql([]);
+  });
+});

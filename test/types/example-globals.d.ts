@@ -1,0 +1,31 @@
+// What an excerpt in the manual may use without importing or opening it.
+import type * as library from 'sqlite-keep/tables';
+
+type Database = library.Database;
+
+declare global {
+  const init: typeof library.init;
+  const sqliteWorker: typeof library.init;
+  const SQLiteWorker: typeof library.SQLiteWorker;
+  const SQLiteError: typeof library.SQLiteError;
+  const sql: typeof library.sql;
+
+  const db: Database;
+  const tx: library.Queries;
+  const all: Database['all'];
+  const get: Database['get'];
+  const query: Database['query'];
+  const raw: Database['raw'];
+  const execute: Database['execute'];
+  const stream: Database['stream'];
+  const insert: Database['insert'];
+  const transaction: Database['transaction'];
+  const withSignal: Database['withSignal'];
+  const watch: Database['watch'];
+  const on: Database['on'];
+  const lead: Database['lead'];
+  const flush: Database['flush'];
+  const create_function: Database['create_function'];
+  const create_aggregate: Database['create_aggregate'];
+  const create_callback: Database['create_callback'];
+}
