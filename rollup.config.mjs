@@ -2,8 +2,8 @@ import { readFileSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import commonjs from '@rollup/plugin-commonjs';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
-import terser from '@rollup/plugin-terser';
 import typescript from '@rollup/plugin-typescript';
+import { minify as swcMinify } from '@swc/core';
 
 const HOST = 'setups/browser-host';
 const EMBEDDED = 'embedded:files';
@@ -12,7 +12,8 @@ const NOTICES = { 'sql.js': 'LICENSE', 'idb-keyval': 'LICENCE' };
 const BANNER =
   '/*! sqlite-keep, MIT. Contains sql.js (MIT) and idb-keyval (Apache-2.0): see THIRD-PARTY-NOTICES */';
 
-const pages = ['index', 'tables', 'init', 'sqlite-worker', 'inline'];
+const pages = ['index', 'tables', 'sqlite-worker'];
+const withHost = ['init', 'inline'];
 const scripts = ['worker', 'sw', 'sw-tables'];
 const node = ['node', 'node-tables', 'node-worker'];
 const integrations = ['kysely', 'drizzle', 'react'].map(name => `integrations/${name}`);
@@ -22,12 +23,18 @@ const source = name => resolve(`esm/${name}.ts`);
 const compiled = new Map();
 
 const compile = {
-  input: [...pages, ...scripts, ...node, ...integrations].map(source),
+  input: [...pages, ...withHost, ...scripts, ...node, ...integrations].map(source),
   external: id => !/^(\.|\/|\w:)/.test(id),
   output: { dir: 'dist', sourcemap: true },
   plugins: [
     { name: 'clean', buildStart: () => rmSync('dist', { recursive: true, force: true }) },
-    typescript({ outDir: 'dist', declaration: true, declarationDir: 'dist/types', noEmitOnError: true }),
+    typescript({
+      outDir: 'dist',
+      inlineSources: true,
+      declaration: true,
+      declarationDir: 'dist/types',
+      noEmitOnError: true,
+    }),
     {
       name: 'keep-compiled',
       transform(code, id) {
@@ -58,38 +65,42 @@ function fromCompiled(linked = {}) {
   };
 }
 
+const minifier = {
+  name: 'minify',
+  renderChunk: (code, _chunk, { format }) =>
+    swcMinify(code, {
+      module: format === 'es',
+      ecma: 2020,
+      compress: { passes: 2 },
+      format: { comments: 'some' },
+      sourceMap: true,
+    }),
+};
+
+/** Gives the worker, which must be built by then, and the wasm file as a module. */
+const embedder = {
+  name: 'embed',
+  // The prefix keeps it out of the source map.
+  resolveId: id => (id === EMBEDDED ? `\0${id}` : null),
+  load(id) {
+    if (id !== `\0${EMBEDDED}`) return null;
+    const worker = readFileSync('dist/worker.js', 'utf8').replace(/\n\/\/# sourceMappingURL=.*/, '');
+    return `export const workerSource = ${JSON.stringify(worker)};
+export const wasmBase64 = '${readFileSync(WASM, 'base64')}';`;
+  },
+};
+
 function bundle(input, output, { linked, external, minify = true } = {}) {
   return {
     input,
     external,
     makeAbsoluteExternalsRelative: false,
     output: { sourcemap: true, generatedCode: 'es2015', ...output },
-    plugins: [
-      fromCompiled(linked),
-      nodeResolve(),
-      commonjs(),
-      minify && terser({ ecma: 2020, compress: { passes: 2 } }),
-    ],
+    plugins: [embedder, fromCompiled(linked), nodeResolve(), commonjs(), minify && minifier],
   };
 }
 
-const embed = {
-  input: EMBEDDED,
-  output: { file: 'dist/embedded.js', banner: BANNER },
-  plugins: [
-    {
-      name: 'embed',
-      resolveId: id => id,
-      load() {
-        const worker = readFileSync('dist/worker.js', 'utf8').replace(/\n\/\/# sourceMappingURL=.*/, '');
-        return `export const workerSource = ${JSON.stringify(worker)};
-export const wasmBase64 = '${readFileSync(WASM, 'base64')}';`;
-      },
-    },
-  ],
-};
-
-const linked = { [source(HOST)]: './host.js', [EMBEDDED]: './embedded.js' };
+const linked = { [source(HOST)]: './host.js' };
 
 // Each browser file stands alone, so that a page makes as few requests as it can.
 export default [
@@ -97,6 +108,7 @@ export default [
   ...pages.map(name => bundle(source(name), { file: `dist/${name}.js` }, { linked })),
   bundle(source(HOST), { file: 'dist/host.js', banner: BANNER }),
   ...scripts.map(name => bundle(source(name), { file: `dist/${name}.js`, format: 'iife', banner: BANNER })),
+  ...withHost.map(name => bundle(source(name), { file: `dist/${name}.js`, banner: BANNER })),
   bundle(
     node.map(source),
     { dir: 'dist', chunkFileNames: 'node-shared-[hash].js', banner: BANNER },
@@ -109,5 +121,4 @@ export default [
       { external: /^(kysely|react|drizzle-orm)/, minify: false },
     ),
   ),
-  embed,
 ];

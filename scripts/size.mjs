@@ -11,7 +11,7 @@ const DOWNLOADS = [
   { title: 'SQLiteWorker with tables', files: ['tables.js', 'worker.js', 'sql-wasm.wasm'] },
   { title: 'init', files: ['index.js', 'host.js', 'sql-wasm.wasm'] },
   { title: 'A service worker', files: ['sw.js', 'sql-wasm.wasm'] },
-  { title: 'Inline', files: ['inline.js'] },
+  { title: 'The inline entry', files: ['inline.js'] },
 ];
 
 ensureBuilt();
