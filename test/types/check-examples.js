@@ -11,7 +11,7 @@ const DIALECTS = [
 ];
 
 /** "Cannot find name" and its variants. A name that an excerpt never declares is the reader's own code. */
-const UNDECLARED_NAME = [2304, 2552, 18004];
+const UNDECLARED_NAME = [2304, 2552, 2582, 2593, 18004];
 const UNKNOWN_MODULE = [2307, 2882];
 
 /** Type-checks every JavaScript, TypeScript and HTML example of the manual. */

@@ -10,7 +10,7 @@ declare global {
   const SQLiteError: typeof library.SQLiteError;
   const sql: typeof library.sql;
 
-  const db: Database;
+  let db: Database;
   const tx: library.Queries;
   const all: Database['all'];
   const get: Database['get'];
