@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { eachMode, rejection, uniqueName } from '../support/modes.js';
+import { eachMode, inNode, rejection, uniqueName } from '../support/modes.js';
 import { columnsOf, eachMigration, expectBytes, fileOf, rows } from './tables-support.js';
 
 const ONE = { t: { a: 'INT' } };
@@ -63,6 +63,19 @@ eachMigration('tables: options', ({ open, mode, migrated }) => {
     expect(await rows(db, "SELECT name FROM pragma_database_list WHERE name <> 'temp'")).to.eql([['main']]);
     expect(await rows(db, 'PRAGMA writable_schema')).to.eql([[0]]);
   });
+
+  if (mode === 'worker' && !inNode) {
+    it('ends its worker after a failure', async () => {
+      const worker = new Worker(new URL('../../dist/worker.js', import.meta.url));
+      let ended = false;
+      worker.terminate = () => {
+        ended = true;
+        Worker.prototype.terminate.call(worker);
+      };
+      const error = await rejection(open({ worker: () => worker, tables: { t: { a: 'TEXT NOT' } } }));
+      expect([error.code, ended]).to.eql(['MIGRATION_FAILED', true]);
+    });
+  }
 
   it('migrates a UTF-16 file', async () => {
     const db = await migrated(
