@@ -1,6 +1,6 @@
 import { sql } from '../../dist/tables.js';
 import { $, element, formatCount, formatTime, showProblem } from '../page.js';
-import { showResult } from './result.js';
+import { hideResult, PAGE_SIZE, showPager, showRows } from './result.js';
 import { runScript } from './run-script.js';
 
 const ROLLED_BACK =
@@ -13,7 +13,7 @@ export function startConsole() {
   let source;
   let running;
   let stopWatching;
-  let lastRun;
+  let lastTask = Promise.resolve();
 
   $('#sql-form').onsubmit = event => {
     event.preventDefault();
@@ -27,43 +27,61 @@ export function startConsole() {
     editor.focus({ preventScroll: true });
   };
 
-  // A new run stops the one before, and waits until that has cleared up after itself.
-  function run() {
+  // A task resolves to its outcome. It stops the one before, and waits until that has cleared up.
+  function perform(task) {
     running?.abort();
     const controller = new AbortController();
-    const [{ db }, script] = [source, editor.value];
+    const { signal } = controller;
     running = controller;
     outcome.value = 'Running…';
     $('#stop').disabled = false;
     showProblem('#sql-problem');
-    lastRun = Promise.resolve(lastRun).then(() => runAndShow(db, script, controller));
+
+    lastTask = lastTask.then(async () => {
+      let summary, failure, advice;
+      try {
+        summary = await task(signal, text => (advice = text));
+      } catch (error) {
+        if (error !== signal.reason) failure = error;
+        summary = failure ? 'Failed.' : 'Stopped.';
+      }
+      if (running !== controller) return;
+      outcome.value = advice ? 'Rolled back.' : summary;
+      $('#stop').disabled = true;
+      showProblem('#sql-problem', failure, advice);
+    });
   }
 
-  async function runAndShow(db, script, controller) {
-    const { signal } = controller;
-    const started = performance.now();
-    let result, failure, advice;
-    try {
-      result = await runScript(db, script, {
-        signal,
-        onProgress: count => {
-          if (!signal.aborted) outcome.value = `Running… ${formatCount(count, 'row')}`;
-        },
-        onRollback: () => {
-          advice = ROLLED_BACK;
-        },
-      });
-    } catch (error) {
-      if (error !== signal.reason) failure = error;
-    }
-    if (running !== controller) return;
+  function run() {
+    const [{ db }, script] = [source, editor.value];
+    perform(async (signal, advise) => {
+      const started = performance.now();
+      hideResult();
+      const result = await runScript(db, script, { signal, onRollback: () => advise(ROLLED_BACK) });
+      if (db !== source.db) return;
+      const { columns, rows, changes, rest } = result;
+      showRows(columns, rows.slice(0, PAGE_SIZE));
 
-    $('#stop').disabled = true;
-    showResult(result);
-    showProblem('#sql-problem', failure, advice);
-    if (!result) outcome.value = failure ? 'Failed.' : 'Stopped.';
-    else if (advice) outcome.value = 'Rolled back.';
-    else outcome.value = `${summarise(result)} in ${formatTime(performance.now() - started)}`;
+      const total = rest ? await rest.count(signal) : rows.length;
+      const counts = [
+        columns.length > 0 && formatCount(total, 'row'),
+        changes > 0 && formatCount(changes, 'change'),
+      ];
+      const summary = `${counts.filter(Boolean).join(', ') || 'Done'} in ${formatTime(performance.now() - started)}`;
+
+      const turn = offset =>
+        perform(async signal => {
+          const held = offset < rows.length;
+          showRows(
+            columns,
+            held ? rows.slice(offset, offset + PAGE_SIZE) : await rest.rows(signal, offset, PAGE_SIZE),
+          );
+          showPager(offset, total, turn);
+          return summary;
+        });
+      showPager(0, total, turn);
+      return summary;
+    });
   }
 
   // Only reads run on a click; an example may write, so it waits for Run.
@@ -94,7 +112,7 @@ export function startConsole() {
     outcome.value = 'Pick a table, or run some SQL.';
     $('#examples').replaceChildren('Try', ...examples.map(([label, text]) => shortcut(label, text, false)));
     $('#stop').disabled = true;
-    showResult();
+    hideResult();
     showProblem('#sql-problem');
 
     stopWatching?.();
@@ -102,12 +120,4 @@ export function startConsole() {
       SELECT name FROM sqlite_schema WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*' ORDER BY name
     `.subscribe(showTables, error => showProblem('#sql-problem', error));
   };
-}
-
-function summarise({ columns, rows, changes, cut }) {
-  const parts = [
-    columns.length > 0 && `${cut ? 'Too large to hold: the first ' : ''}${formatCount(rows.length, 'row')}`,
-    changes > 0 && formatCount(changes, 'change'),
-  ];
-  return parts.filter(Boolean).join(', ') || 'Done';
 }

@@ -1,40 +1,41 @@
 import { $, element, formatNumber, formatValue } from '../page.js';
 
-const PAGE_SIZE = 100;
+export const PAGE_SIZE = 100;
 
 const kindOf = value => (value === null || value instanceof Uint8Array ? 'opaque' : typeof value);
 
-/** Shows a result, a page at a time. With no columns, hides the last one. */
-export function showResult({ columns, rows } = { columns: [], rows: [] }, page = 0) {
-  const start = page * PAGE_SIZE;
-  const shown = rows.slice(start, start + PAGE_SIZE);
-  const lastPage = Math.max(0, Math.ceil(rows.length / PAGE_SIZE) - 1);
+export function hideResult() {
+  $('#result').hidden = true;
+  $('#pager').hidden = true;
+}
 
+export function showRows(columns, rows) {
   const heading = (column, index) =>
-    element('th', { scope: 'col', className: kindOf(shown[0]?.[index]) }, column);
+    element('th', { scope: 'col', className: kindOf(rows[0]?.[index]) }, column);
   const cell = value => element('td', { className: kindOf(value) }, formatValue(value));
   $('#result').replaceChildren(
     element(
       'table',
       {},
       element('thead', {}, element('tr', {}, ...columns.map(heading))),
-      element('tbody', {}, ...shown.map(row => element('tr', {}, ...row.map(cell)))),
+      element('tbody', {}, ...rows.map(row => element('tr', {}, ...row.map(cell)))),
     ),
   );
   $('#result').hidden = columns.length === 0;
   $('#result').scrollTop = 0;
+}
 
-  $('#pager').hidden = lastPage === 0;
-  $('#range').textContent = `${formatNumber(start + 1)}–${formatNumber(start + shown.length)}`;
-  const targets = {
-    first: 0,
-    previous: Math.max(0, page - 1),
-    next: Math.min(lastPage, page + 1),
-    last: lastPage,
-  };
-  for (const [id, target] of Object.entries(targets)) {
+/** Shows which of `total` rows the page at `offset` holds. Its buttons call `turn` with another offset. */
+export function showPager(offset, total, turn) {
+  const last = Math.max(0, Math.ceil(total / PAGE_SIZE) - 1) * PAGE_SIZE;
+  const previous = Math.max(0, offset - PAGE_SIZE);
+  const next = Math.min(last, offset + PAGE_SIZE);
+  $('#pager').hidden = last === 0;
+  $('#range').textContent =
+    `${formatNumber(offset + 1)}–${formatNumber(Math.min(total, offset + PAGE_SIZE))}`;
+  for (const [id, target] of Object.entries({ first: 0, previous, next, last })) {
     // Not `disabled`, which would drop the keyboard's focus on reaching either end.
-    $(`#${id}`).ariaDisabled = target === page;
-    $(`#${id}`).onclick = () => showResult({ columns, rows }, target);
+    $(`#${id}`).ariaDisabled = target === offset;
+    $(`#${id}`).onclick = () => target === offset || turn(target);
   }
 }

@@ -1,28 +1,27 @@
 import { statements } from './syntax.js';
 
-// A query can yield rows for ever; reading stops before they exhaust the tab's memory.
-const MOST_VALUES = 5_000_000;
-const MOST_BYTES = 256_000_000;
+/** The rows of a query that are read at once. The rest stay in the worker until their page is shown. */
+const FIRST_ROWS = 1000;
 
-const BEFORE = '/* console */ SELECT * FROM (\n';
-const AFTER = '\n)';
+const BEFORE = '/* typed */ SELECT * FROM (\n';
+const AFTER = `\n) LIMIT ${FIRST_ROWS}`;
 
-/** For the trace: a statement as it was typed, or nothing for one that only looked up column names. */
-export function asTyped(text) {
-  if (!text.startsWith(BEFORE)) return text;
-  return text.endsWith(AFTER) ? text.slice(BEFORE.length, -AFTER.length) : '';
-}
+/** For the trace: a query as it was typed. */
+export const asTyped = text => (text.startsWith(BEFORE) ? text.slice(BEFORE.length, -AFTER.length) : text);
 
-/** Runs the statements in order, and resolves to the last one's rows and the changes made by all. */
-export async function runScript(db, script, { signal, onProgress, onRollback }) {
+/**
+ * Runs the statements in order. Resolves to the last one's `columns` and `rows`, and the `changes` of all.
+ * If there may be more rows, `rest` counts and reads them.
+ */
+export async function runScript(db, script, { signal, onRollback }) {
   let result = { columns: [], rows: [] };
   let changes = 0;
   let began = false;
   try {
     for (const { text, verb } of statements(script)) {
       began ||= verb === 'BEGIN' || verb === 'SAVEPOINT';
-      result = await runStatement(db.withSignal(signal), text, verb, onProgress);
-      changes += result.changes ?? 0;
+      result = await runStatement(db, text, verb, signal);
+      changes += result.changes;
     }
     return { ...result, changes };
   } finally {
@@ -31,28 +30,20 @@ export async function runScript(db, script, { signal, onProgress, onRollback }) 
   }
 }
 
-/** A query is streamed, so that the page stays responsive; anything else goes to `execute`. */
-async function runStatement({ execute, stream }, text, verb, onProgress) {
+async function runStatement({ withSignal }, text, verb, signal) {
+  const { execute } = withSignal(signal);
   if (!['SELECT', 'VALUES', 'WITH'].includes(verb)) return execute(text);
 
-  // Streamed rows are objects. As a subquery, columns of the same name get distinct ones: Name, Name:1.
-  const query = BEFORE + text + AFTER;
-  const header = await execute(`${query} LIMIT 0`).catch(() => null);
+  const first = await execute(BEFORE + text + AFTER).catch(() => null);
   // Either WITH led to a write, or there is a mistake, which SQLite now reports in the user's own terms.
-  if (!header) return execute(text);
+  if (!first) return execute(text);
+  if (first.rows.length < FIRST_ROWS) return first;
 
-  const { columns } = header;
-  const rows = [];
-  let bytes = 0;
-  for await (const batch of stream([query])) {
-    for (const row of batch) {
-      if (rows.length * columns.length >= MOST_VALUES || bytes >= MOST_BYTES)
-        return { columns, rows, cut: true };
-      const values = columns.map(column => row[column]);
-      for (const value of values) bytes += value?.length ?? 0;
-      rows.push(values);
-    }
-    onProgress(rows.length);
-  }
-  return { columns, rows };
+  const read = async (signal, ...query) => (await withSignal(signal).execute(...query)).rows;
+  const rest = {
+    count: async signal => (await read(signal, `SELECT count(*) FROM (\n${text}\n)`))[0][0],
+    rows: (signal, offset, limit) =>
+      read(signal, `SELECT * FROM (\n${text}\n) LIMIT ? OFFSET ?`, [limit, offset]),
+  };
+  return { ...first, rest };
 }

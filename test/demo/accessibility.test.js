@@ -35,6 +35,7 @@ describe('demo: accessibility', () => {
       await demo.run(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 101)
         SELECT i, hex(zeroblob(80)) AS wide, NULL AS empty FROM n`);
       await demo.click('#last');
+      await demo.outcome();
       await check();
 
       await demo.run('DROP TABLE todos; SELECT oops');

@@ -82,36 +82,33 @@ describe('demo: console', () => {
     expect(await demo.result()).to.deep.equal([['title'], ['meanwhile']]);
   });
 
-  it('reads a million rows a part at a time, and pages through them', async function () {
+  it('pages through a million rows, reading a page at a time', async function () {
     this.timeout(90_000);
     const demo = await site.open();
-    await demo.page.$eval('#outcome', outcome => {
-      globalThis.painted = new Set();
-      const look = () => {
-        painted.add(outcome.value);
-        requestAnimationFrame(look);
-      };
-      look();
-    });
-    expect(await demo.run(`SELECT 1; ${NUMBERS} SELECT n FROM numbers LIMIT 1e6`)).to.match(
-      /^1,000,000 rows/,
-    );
-    const painted = await demo.page.evaluate(() => [...painted]);
-    expect(painted.filter(text => /^Running… [\d,]+ rows/.test(text)).length).to.be.above(2);
+    const turn = async button => {
+      await demo.click(button);
+      await demo.outcome();
+      return (await demo.result()).slice(1).map(([n]) => Number(n));
+    };
+    const hundredFrom = first => Array.from({ length: 100 }, (_, index) => first + index);
 
-    expect(await demo.result()).to.have.length(101);
-    await demo.click('#last');
-    expect((await demo.result()).at(-1)).to.deep.equal(['1000000']);
-    await demo.click('#previous');
-    expect(await demo.text('#range')).to.equal('999,801–999,900');
+    const outcome = await demo.run(`SELECT 1; ${NUMBERS} SELECT n FROM numbers LIMIT 1e6`);
+    expect(outcome).to.match(/^1,000,000 rows/);
+    expect(await turn('#next')).to.deep.equal(hundredFrom(101));
+    expect(await turn('#last')).to.deep.equal(hundredFrom(999_901));
+    expect(await demo.text('#trace li:first-child')).to.include('LIMIT 100 OFFSET 999900');
+    expect(await demo.text('#range')).to.equal('999,901–1,000,000');
+    expect(await turn('#first')).to.deep.equal(hundredFrom(1));
   });
 
-  it('cuts off a result that would fill the memory', async function () {
-    this.timeout(90_000);
+  it('shows the first rows of an endless result', async () => {
     const demo = await site.open();
-    await demo.start(`${NUMBERS} SELECT zeroblob(100000) FROM numbers`);
-    expect(await demo.outcome()).to.match(/^Too large to hold: the first [\d,]+ rows/);
-    await demo.run(`INSERT INTO todos (title) VALUES ('after')`);
-    await until(async () => (await demo.text('.title')) === 'after');
+    await demo.start(`${NUMBERS} SELECT n FROM numbers`);
+    await until(async () => (await demo.result()).length === 101);
+    await demo.click('#stop');
+    expect(await demo.outcome()).to.equal('Stopped.');
+    expect(await demo.text('#result tbody tr:last-child')).to.equal('100');
+    await demo.run(`WITH one AS (SELECT 'after') INSERT INTO todos (title) SELECT * FROM one`);
+    await demo.shows('after');
   });
 });

@@ -36,6 +36,7 @@ describe('demo: offline', () => {
     demo.page.on('requestfailed', request => failed.push(request.url()));
     await demo.reload();
     await demo.shows('online', 'offline');
+    expect(await demo.run('SELECT * FROM todos')).to.match(/^2 rows/);
     expect(failed).to.deep.equal([]);
   });
 
