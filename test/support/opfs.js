@@ -1,0 +1,50 @@
+/** Options for a handle whose workers run `fixtures/opfs-worker.js`, and the means to question the first of them. */
+export function watchedOpfs(flags = '') {
+  const workers = [];
+  async function ask(request) {
+    const { port1, port2 } = new MessageChannel();
+    workers[0].postMessage({ opfs: true, ...request }, [port2]);
+    const { data } = await new Promise(resolve => {
+      port1.onmessage = resolve;
+    });
+    port1.close();
+    return data;
+  }
+  return {
+    options: {
+      worker() {
+        workers.push(new Worker(new URL(`../fixtures/opfs-worker.js?${flags}`, import.meta.url)));
+        return workers.at(-1);
+      },
+    },
+    /** Every call to a sync access handle since the last question. */
+    takeTrace: () => ask(),
+    /** Lets the files grow by this many bytes in all. */
+    setRoom: room => ask({ room }),
+  };
+}
+
+/** The directory of the database with this short and plain name, if there is one. */
+export async function directoryOf(name) {
+  for await (const entry of (await navigator.storage.getDirectory()).values()) {
+    if (entry.name.startsWith(`sqlite-keep-${name}-`)) return entry;
+  }
+}
+
+/** The bytes of each file of a database, by name. */
+export async function filesOf(name) {
+  const files = {};
+  for await (const entry of (await directoryOf(name)).values()) {
+    files[entry.name] = new Uint8Array(await (await entry.getFile()).arrayBuffer());
+  }
+  return files;
+}
+
+export async function writeFiles(name, files) {
+  const directory = await directoryOf(name);
+  for (const [file, bytes] of Object.entries(files)) {
+    const stream = await (await directory.getFileHandle(file, { create: true })).createWritable();
+    await stream.write(bytes);
+    await stream.close();
+  }
+}
