@@ -1,5 +1,5 @@
 import { constants, statSync } from 'node:fs';
-import { journalPages, readView } from '../paged/journal.js';
+import { JOURNAL_MAGIC, journalPages, readView } from '../paged/journal.js';
 import type { Journal, WritableFile } from '../storage.js';
 import { guard, type NodeFile, removeFile, syncDirectoryOf } from './files.js';
 
@@ -17,7 +17,16 @@ export function journalBeside(
   const path = `${database}-journal`;
   return {
     mode: 'delete',
-    exists: () => sizeOf(path) > 0,
+    exists() {
+      if (sizeOf(path) === 0) return false;
+      // One with a blank header has nothing to roll back, and native SQLite may keep it for good.
+      const file = open(path, constants.O_RDONLY);
+      try {
+        return readView(file, 0, 1).getUint8(0) !== 0;
+      } finally {
+        file.close();
+      }
+    },
     open() {
       check(true);
       const file = open(path, constants.O_RDWR | constants.O_CREAT);
@@ -46,7 +55,8 @@ export function settleJournal(journal: Journal, main: WritableFile): void {
   try {
     const header = readView(file, 0, 28);
     for (const [index, page] of journalPages(file)) main.write(page, index * page.length);
-    if (header.getUint8(0)) main.truncate(Math.min(main.size(), header.getUint32(16) * header.getUint32(24)));
+    const sizeBefore = header.getUint32(16) * header.getUint32(24);
+    if (header.getUint32(0) === JOURNAL_MAGIC && sizeBefore < main.size()) main.truncate(sizeBefore);
     main.sync?.();
   } finally {
     file.close?.();
