@@ -9,8 +9,8 @@ eachMode(
     async function filled(pageSize) {
       const db = await open();
       await db.execute(`PRAGMA page_size = ${pageSize}; CREATE TABLE pages (id INTEGER PRIMARY KEY, round, filler);
-        WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 3000)
-        INSERT INTO pages SELECT i, 0, randomblob(1500) FROM n`);
+        WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 600)
+        INSERT INTO pages SELECT i, 0, randomblob(4000) FROM n`);
       return db;
     }
 
@@ -30,28 +30,30 @@ eachMode(
       };
     }
 
-    for (const pageSize of [512, 65536]) {
+    for (const pageSize of [1024, 65536]) {
       it(`leaves out a transaction that outgrew the cache, with ${pageSize}-byte pages`, async () => {
         const db = await filled(pageSize);
-        await db.execute('BEGIN; UPDATE pages SET round = 1, filler = randomblob(1600)');
+        await db.execute(
+          'PRAGMA cache_size = 10; BEGIN; UPDATE pages SET round = 1, filler = randomblob(4100)',
+        );
         const during = await db.export();
         await db.execute('COMMIT');
-        await expectFile(during, [3000, 0, 0]);
-        await expectFile(await db.export(), [3000, 1, 1]);
+        await expectFile(during, [600, 0, 0]);
+        await expectFile(await db.export(), [600, 1, 1]);
       });
     }
 
     it('stays as it was while the file is rewritten, shrunk and given another page size', async () => {
       const db = await filled(4096);
       const first = await startExport(db);
-      await db.execute('UPDATE pages SET round = 1 WHERE id > 2990');
+      await db.execute('UPDATE pages SET round = 1 WHERE id > 590');
       const second = await startExport(db);
       await db.execute('UPDATE pages SET round = 2; DELETE FROM pages WHERE id > 10');
       await db.execute('PRAGMA page_size = 1024; VACUUM');
       const third = await startExport(db);
       await db.execute('UPDATE pages SET round = 3');
-      await expectFile(await first(), [3000, 0, 0]);
-      await expectFile(await second(), [3000, 0, 1]);
+      await expectFile(await first(), [600, 0, 0]);
+      await expectFile(await second(), [600, 0, 1]);
       await expectFile(await third(), [10, 2, 2]);
       await expectFile(await db.export(), [10, 3, 3]);
     });

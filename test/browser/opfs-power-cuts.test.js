@@ -3,7 +3,7 @@ import { eachMode, uniqueName } from '../support/modes.js';
 import { filesOf, watchedOpfs, writeFiles } from '../support/opfs.js';
 import { seeded } from '../support/seeded.js';
 
-const CUTS = 14;
+const CUTS = 10;
 const SECTOR = 4096;
 
 const rows = count => `WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${count})

@@ -9,6 +9,12 @@ const count = async db => (await db.get`SELECT count(*) AS n FROM notes`).n;
 const check = async db => expect(await db.all`PRAGMA integrity_check`).to.eql([{ integrity_check: 'ok' }]);
 const only = { storages: ['opfs'] };
 
+async function expectNoLeftovers(name) {
+  const { control, undo = [], ...others } = await filesOf(name);
+  expect(Object.keys(others)).to.eql([JSON.parse(new TextDecoder().decode(control).split('\0')[0]).file]);
+  expect(undo).to.have.length(0);
+}
+
 function withNotes(open) {
   return async options => {
     const db = await open(options);
@@ -83,7 +89,7 @@ eachMode(
         FROM sorted a JOIN sorted b ON b.rowid = a.rowid + 1`;
       expect(disorder).to.eql({ pairs: 7999, wrong: 0 });
       await db.close();
-      expect(Object.keys(await filesOf(name))).to.have.length(2);
+      await expectNoLeftovers(name);
     });
 
     it('refuses the files of a newer version, and leaves them as they are', async () => {
@@ -134,7 +140,7 @@ eachMode(
       await importing;
       expect(await count(db)).to.equal(0);
       await db.close();
-      expect(Object.keys(await filesOf(name))).to.have.length(2);
+      await expectNoLeftovers(name);
     });
 
     for (const [size, rows] of [

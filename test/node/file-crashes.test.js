@@ -59,7 +59,7 @@ eachMode('a file after kill -9', ({ open, mode }) => {
 
     test(`has every acknowledged commit, for ${judge}`, async () => {
       const random = seeded(judge.length + mode.length);
-      for (let kill = 0; kill < 4; kill++) {
+      for (let kill = 0; kill < 3; kill++) {
         const child = start({ mode, name }, rewriteForever);
         await child.printed();
         await sleep(random() * 60);

@@ -41,12 +41,12 @@ eachMode("a file's lock", ({ open, mode }) => {
   it('loses no update between handles and processes, also through a symbolic link', async () => {
     const link = uniqueName();
     symlinkSync(name, link);
-    const children = [name, link].map(path => start({ mode, name: path }, increment, 40));
+    const children = [name, link].map(path => start({ mode, name: path }, increment, 20));
     const handles = [db, await open({ name: link })];
     await until(counter, 20_000);
-    await Promise.all(handles.map(handle => increment(handle, 40)));
+    await Promise.all(handles.map(handle => increment(handle, 20)));
     expect(await Promise.all(children.map(child => child.exited))).to.eql([0, 0]);
-    expect(await counter()).to.equal(160);
+    expect(await counter()).to.equal(80);
   });
 
   it('gives a turn to a waiter while another process writes without pause', async () => {

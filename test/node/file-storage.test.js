@@ -64,7 +64,7 @@ eachMode('a file', ({ open, mode }) => {
     expect(await texts(db)).to.eql(['late']);
   });
 
-  it('lets an idle process exit, with its throttled writes stored and nothing left beside', async () => {
+  it('lets an idle process exit, with its throttled writes stored', async () => {
     const child = start(
       { mode, name, timeout: 600_000 },
       async (db, notes) => {

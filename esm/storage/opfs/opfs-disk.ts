@@ -173,25 +173,32 @@ export class OpfsDisk implements Disk {
     }
     let { id, file = crypto.randomUUID() } = readHeader(this.#control);
     if (!first && id !== this.#id) return false;
-    const main = await this.#open(file, !id);
-    if (!id) {
-      id = file;
-      writeHeader(this.#control, { id, file });
-    }
     if (file !== this.identity) {
       this.#files.get(this.identity)?.close();
       this.#files.delete(this.identity);
     }
     this.identity = file;
-    this.main.attach(main, this.#control);
-    if (this.#settings.sharesSnapshots) await this.#open(UNDO, true);
-    if (first) {
-      await this.#sweep();
-      this.#scratch = await this.draft();
-      this.temporary = temporaryFiles(this.#scratch.file);
+    // Each step waits for the browser's main process, so they go side by side.
+    const steps = [
+      this.#open(file, !id),
+      this.#settings.sharesSnapshots && this.#open(UNDO, true),
+      first && this.#openScratch(),
+    ] as const;
+    await Promise.allSettled(steps);
+    const [main] = await Promise.all(steps);
+    if (!id) {
+      id = file;
+      writeHeader(this.#control, { id, file });
     }
+    this.main.attach(main, this.#control);
     this.#id = id;
     return true;
+  }
+
+  async #openScratch(): Promise<void> {
+    await this.#sweep();
+    this.#scratch = await this.draft();
+    this.temporary = temporaryFiles(this.#scratch.file);
   }
 
   async #open(name: string, create?: boolean): Promise<OpfsFile> {
@@ -215,7 +222,7 @@ export class OpfsDisk implements Disk {
   async #sweep(): Promise<void> {
     const removals = [];
     for await (const name of (this.#directory as unknown as { keys(): AsyncIterable<string> }).keys()) {
-      if (name !== UNDO && !this.#files.has(name)) removals.push(this.#directory.removeEntry(name));
+      if (![CONTROL, UNDO, this.identity].includes(name)) removals.push(this.#directory.removeEntry(name));
     }
     await Promise.allSettled(removals);
   }
