@@ -14,8 +14,8 @@ export class Faults {
     this.options = this.#worker ? { worker: () => this.#worker } : {};
   }
 
-  fail(kind, after) {
-    return this.#call('fail', kind, after);
+  fail(kind, after, times) {
+    return this.#call('fail', kind, after, times);
   }
 
   heal() {
@@ -48,7 +48,7 @@ export class Faults {
 }
 
 /** Gives the enclosing suite a function that makes `Faults`, which are lifted after each test. */
-export function useFaults(mode) {
+export function suiteFaults(mode) {
   const made = [];
   afterEach(() => {
     for (const faults of made.splice(0)) faults.dispose();

@@ -4,9 +4,14 @@ const settled = request =>
     request.onerror = () => reject(request.error);
   });
 
-/** Runs `task` on the only object store of an IndexedDB database, and resolves once that has committed. */
+/**
+ * Runs `task` on the only object store of an IndexedDB database, and resolves once that has committed.
+ * A database that does not exist gets the library's store.
+ */
 export async function withStore(database, task) {
-  const connection = await settled(indexedDB.open(database));
+  const request = indexedDB.open(database);
+  request.onupgradeneeded = () => request.result.createObjectStore('records');
+  const connection = await settled(request);
   try {
     const transaction = connection.transaction(connection.objectStoreNames, 'readwrite');
     const completed = new Promise((resolve, reject) => {

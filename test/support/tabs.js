@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { until } from './async.js';
 import { launchBrowser } from './browser.js';
 import { serve } from './server.js';
 import { BROWSER_SETUPS, selected } from './setups.js';
@@ -62,6 +63,12 @@ export class Tab {
     this.#session.send('Page.crash').catch(() => {});
     await crashed;
     await this.close();
+  }
+
+  /** Waits until no connection of the origin holds a write lock: all is saved, and none is kept for a next call. */
+  idle() {
+    const free = async () => (await navigator.locks.query()).held.every(lock => lock.mode === 'shared');
+    return until(() => this.run(free));
   }
 
   freeze() {
