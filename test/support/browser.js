@@ -12,6 +12,9 @@ const COMMANDS = ['google-chrome-stable', 'google-chrome', 'chromium', 'chromium
 const MAC_APPS = ['Google Chrome', 'Chromium'];
 const WINDOWS_APPS = ['Google/Chrome/Application/chrome.exe', 'Chromium/Application/chrome.exe'];
 
+// Puppeteer answers this signal by closing its browsers, and would let the tests run on without them.
+process.once('SIGTERM', () => process.exit(143));
+
 /** Starts a headless Chromium. Its profile is on disk: in `profile`, or else in a folder that goes on close. */
 export function launchBrowser({ profile, ...options } = {}) {
   return puppeteer.launch({ ...launchOptions(options), userDataDir: profile });
