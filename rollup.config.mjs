@@ -1,6 +1,5 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
-import commonjs from '@rollup/plugin-commonjs';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
 import typescript from '@rollup/plugin-typescript';
 import { minify as swcMinify } from '@swc/core';
@@ -96,7 +95,7 @@ function bundle(input, output, { linked, external, minify = true } = {}) {
     external,
     makeAbsoluteExternalsRelative: false,
     output: { sourcemap: true, generatedCode: 'es2015', ...output },
-    plugins: [embedder, fromCompiled(linked), nodeResolve(), commonjs(), minify && minifier],
+    plugins: [embedder, fromCompiled(linked), nodeResolve(), minify && minifier],
   };
 }
 

@@ -7,7 +7,7 @@ import type { Platform } from './platform.js';
 
 const loading = new Map<string, Promise<Engine>>();
 
-/** Loads each wasm file once. A failure is forgotten, so that it can be tried again. */
+/** Starts each wasm file once. A failure is forgotten, so that it can be tried again. */
 export function loadEngine(platform: Platform, wasm: string | Uint8Array): Promise<Engine> {
   const origin = typeof wasm === 'string' ? wasm : 'the embedded file';
   let engine = loading.get(origin);

@@ -80,22 +80,20 @@ export class Functions {
   }
 
   #freeSlot({ pointers }: Slot): void {
-    for (const pointer of pointers) if (pointer) this.#engine.api.removeFunction(pointer);
+    for (const pointer of pointers) if (pointer) this.#engine.callbacks.remove(pointer);
   }
 
   #register(handle: Handle, { name, arity, deterministic }: SQLFunction, { pointers }: Slot): void {
     const { api, heap } = this.#engine;
     const flags = UTF8 | (deterministic ? DETERMINISTIC : 0);
     handle.enter();
-    if (
-      api._sqlite3_create_function_v2(handle.pointer, heap.put(name), arity, flags, 0, ...pointers, 0) !== OK
-    ) {
+    if (api.create_function_v2(handle.pointer, heap.put(name), arity, flags, 0, ...pointers, 0) !== OK) {
       throw handle.error();
     }
   }
 
   #createSlot(definition: SQLFunction): Slot {
-    const { api } = this.#engine;
+    const { api, callbacks } = this.#engine;
     const states = this.#states;
     const slot: Slot = { current: definition, pointers: [0, 0, 0] };
     const parts = (): Record<'body' | 'init' | 'step' | 'finalize', Callable> => slot.current as never;
@@ -110,11 +108,11 @@ export class Functions {
       );
     const step = (context: Pointer, count: number, values: Pointer): void =>
       this.#guard(context, () => {
-        const group = api._sqlite3_aggregate_context(context, 1);
+        const group = api.aggregate_context(context, 1);
         states.set(group, parts().step(takeState(group), ...this.#arguments(count, values)));
       });
     const final = (context: Pointer): void => {
-      const group = api._sqlite3_aggregate_context(context, 0);
+      const group = api.aggregate_context(context, 0);
       // After a failure SQLite calls this only to clean up.
       if (Mount.active.failure !== undefined) states.delete(group);
       else this.#guard(context, () => this.#answer(context, slot, parts().finalize(takeState(group))));
@@ -122,8 +120,8 @@ export class Functions {
 
     slot.pointers =
       'body' in definition
-        ? [api.addFunction(scalar, 'viii'), 0, 0]
-        : [0, api.addFunction(step, 'viii'), api.addFunction(final, 'vi')];
+        ? [callbacks.add(scalar, 'viii'), 0, 0]
+        : [0, callbacks.add(step, 'viii'), callbacks.add(final, 'vi')];
     return slot;
   }
 
@@ -134,7 +132,7 @@ export class Functions {
     } catch (error) {
       Mount.active.failure = error;
       const message = heap.put(messageOf(error));
-      api._sqlite3_result_error(context, message, heap.length);
+      api.result_error(context, message, heap.length);
       heap.free(message);
     }
   }
@@ -149,31 +147,30 @@ export class Functions {
 
   #read(value: Pointer): SQLValue {
     const { api, heap } = this.#engine;
-    const type = api._sqlite3_value_type(value);
+    const type = api.value_type(value);
     if (type === INTEGER || type === FLOAT) {
-      const number = api._sqlite3_value_double(value);
+      const number = api.value_double(value);
       if (type === FLOAT || (!this.#bigints && Number.isSafeInteger(number))) return number;
     } else if (type === BLOB) {
-      const start = api._sqlite3_value_blob(value);
-      const length = api._sqlite3_value_bytes(value);
+      const start = api.value_blob(value);
+      const length = api.value_bytes(value);
       return heap.bytes.slice(start, start + length);
     } else if (type !== TEXT) return null;
-    const text = heap.text(api._sqlite3_value_text(value), api._sqlite3_value_bytes(value));
+    const text = heap.text(api.value_text(value), api.value_bytes(value));
     return type === TEXT ? text : BigInt(text);
   }
 
   #answer(context: Pointer, slot: Slot, result: unknown): void {
     const { api, heap } = this.#engine;
     const value = toSQLValue(result ?? null, () => `The result of ${slot.current.name}()`);
-    if (value === null) api._sqlite3_result_null(context);
-    else if (typeof value === 'number' && !Number.isSafeInteger(value))
-      api._sqlite3_result_double(context, value);
+    if (value === null) api.result_null(context);
+    else if (typeof value === 'number' && !Number.isSafeInteger(value)) api.result_double(context, value);
     else if (typeof value === 'number' || typeof value === 'bigint') {
-      api._sqlite3_result_int64(context, BigInt(value));
+      api.result_int64(context, BigInt(value));
     } else {
       const bytes = heap.put(value);
-      if (typeof value === 'string') api._sqlite3_result_text(context, bytes, heap.length, TRANSIENT);
-      else api._sqlite3_result_blob(context, bytes, heap.length, TRANSIENT);
+      if (typeof value === 'string') api.result_text(context, bytes, heap.length, TRANSIENT);
+      else api.result_blob(context, bytes, heap.length, TRANSIENT);
       heap.free(bytes);
     }
   }

@@ -20,9 +20,9 @@ export class Heap {
   #bytes = new Uint8Array(0);
   #words = new Uint32Array(0);
 
-  constructor(api: CApi, memory: WebAssembly.Memory) {
+  constructor(api: CApi) {
     this.#api = api;
-    this.#memory = memory;
+    this.#memory = api.memory;
     this.out = this.allocate(8);
     this.#scratch = this.allocate(SCRATCH_SIZE);
   }
@@ -38,7 +38,7 @@ export class Heap {
   }
 
   allocate(size: number): Pointer {
-    const pointer = size < 2 ** 31 ? this.#api._malloc(size) : 0;
+    const pointer = size < 2 ** 31 ? this.#api.malloc(size) : 0;
     if (!pointer) throw new SQLiteError('SQLITE_NOMEM', `SQLite has no memory for ${size} more bytes`);
     return pointer;
   }
@@ -70,7 +70,7 @@ export class Heap {
   }
 
   free(pointer: Pointer): void {
-    if (pointer !== this.#scratch) this.#api._free(pointer);
+    if (pointer !== this.#scratch) this.#api.free(pointer);
   }
 
   text(pointer: Pointer, length: number = this.bytes.indexOf(0, pointer) - pointer): string {

@@ -34,9 +34,9 @@ export class RowCollector {
     const { pointer, handle } = statement;
     const { api } = handle.engine;
     for (let index = 0; index < width; index++) {
-      const type = api._sqlite3_column_type(pointer, index);
+      const type = api.column_type(pointer, index);
       if (type === FLOAT || (type === INTEGER && !handle.bigints)) {
-        const number = api._sqlite3_column_double(pointer, index);
+        const number = api.column_double(pointer, index);
         if (type === FLOAT || Number.isSafeInteger(number)) {
           packed.push(number);
           continue;
@@ -65,8 +65,8 @@ export class RowCollector {
   #joinText(index: number, packed: CellWriter): boolean {
     const { pointer, handle } = this.#statement;
     const { api, heap } = handle.engine;
-    const start = api._sqlite3_column_text(pointer, index);
-    const length = api._sqlite3_column_bytes(pointer, index);
+    const start = api.column_text(pointer, index);
+    const length = api.column_bytes(pointer, index);
     const at = this.#asciiLength;
     if (length > SHORT_TEXT || at > MOST_JOINED_TEXT) return false;
     let ascii = this.#ascii;

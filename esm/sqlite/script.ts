@@ -76,7 +76,7 @@ export class Script {
     handle.enter();
     handle.mount.pragma = undefined;
     // With a length, SQLite would copy the whole rest of the script for each statement.
-    if (api._sqlite3_prepare_v2(handle.pointer, this.#current, -1, heap.out, heap.out + 4) !== OK) {
+    if (api.prepare_v2(handle.pointer, this.#current, -1, heap.out, heap.out + 4) !== OK) {
       throw handle.error();
     }
     const pointer = heap.words[heap.out >> 2];
@@ -84,7 +84,7 @@ export class Script {
     this.#next = skipBlank(heap.bytes, tail);
     const pragma = kind === 'pragma' ? (handle.mount as Handle['mount']).pragma : undefined;
     if (pragma && isFixedPragma(pragma)) {
-      api._sqlite3_finalize(pointer);
+      api.finalize(pointer);
       return prepareOne(handle, `PRAGMA ${pragma.name}`);
     }
     return new Statement(handle, pointer, heap.text(this.#current, tail - this.#current), kind, pragma);

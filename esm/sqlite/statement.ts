@@ -24,14 +24,14 @@ export class Statement {
     this.pragma = pragma;
     // sql.js has no bind_parameter_count; binding NULL fails just past the last one.
     let count = 0;
-    while (handle.engine.api._sqlite3_bind_text(pointer, count + 1, 0, 0, 0) === OK) count++;
+    while (handle.engine.api.bind_text(pointer, count + 1, 0, 0, 0) === OK) count++;
     this.parameterCount = count;
   }
 
   get columns(): string[] {
     const { api, heap } = this.handle.engine;
-    this.#columns ??= Array.from({ length: api._sqlite3_column_count(this.pointer) }, (_, index) =>
-      heap.text(api._sqlite3_column_name(this.pointer, index)),
+    this.#columns ??= Array.from({ length: api.column_count(this.pointer) }, (_, index) =>
+      heap.text(api.column_name(this.pointer, index)),
     );
     return this.#columns;
   }
@@ -40,7 +40,7 @@ export class Statement {
   positionOf(name: string): number {
     const { api, heap } = this.handle.engine;
     const pointer = heap.put(name);
-    const position = api._sqlite3_bind_parameter_index(this.pointer, pointer);
+    const position = api.bind_parameter_index(this.pointer, pointer);
     heap.free(pointer);
     return position;
   }
@@ -53,17 +53,16 @@ export class Statement {
       const value = values[position - 1];
       let code = OK;
       if (typeof value === 'number') {
-        if ((value | 0) === value) code = api._sqlite3_bind_int(pointer, position, value);
-        else if (Number.isSafeInteger(value))
-          code = api._sqlite3_bind_int64(pointer, position, BigInt(value));
-        else code = api._sqlite3_bind_double(pointer, position, value);
-      } else if (typeof value === 'bigint') code = api._sqlite3_bind_int64(pointer, position, value);
+        if ((value | 0) === value) code = api.bind_int(pointer, position, value);
+        else if (Number.isSafeInteger(value)) code = api.bind_int64(pointer, position, BigInt(value));
+        else code = api.bind_double(pointer, position, value);
+      } else if (typeof value === 'bigint') code = api.bind_int64(pointer, position, value);
       else if (value !== null) {
         const bytes = heap.put(value);
         code =
           typeof value === 'string'
-            ? api._sqlite3_bind_text(pointer, position, bytes, heap.length, TRANSIENT)
-            : api._sqlite3_bind_blob(pointer, position, bytes, heap.length, TRANSIENT);
+            ? api.bind_text(pointer, position, bytes, heap.length, TRANSIENT)
+            : api.bind_blob(pointer, position, bytes, heap.length, TRANSIENT);
         heap.free(bytes);
       }
       if (code !== OK) throw this.handle.error();
@@ -73,7 +72,7 @@ export class Statement {
   /** Whether there is another row. */
   step(): boolean {
     this.handle.enter();
-    const code = this.handle.engine.api._sqlite3_step(this.pointer);
+    const code = this.handle.engine.api.step(this.pointer);
     if (code === ROW) return true;
     if (code === DONE) return false;
     throw this.handle.error();
@@ -82,21 +81,18 @@ export class Statement {
   column(index: number, bigints: boolean = this.handle.bigints): SQLValue {
     const { api, heap } = this.handle.engine;
     const { pointer } = this;
-    const type = api._sqlite3_column_type(pointer, index);
+    const type = api.column_type(pointer, index);
     if (type === INTEGER || type === FLOAT) {
-      const number = api._sqlite3_column_double(pointer, index);
+      const number = api.column_double(pointer, index);
       if (type === FLOAT) return number;
       if (Number.isSafeInteger(number)) return bigints ? BigInt(number) : number;
     } else if (type === BLOB) {
-      const start = api._sqlite3_column_blob(pointer, index);
-      const length = api._sqlite3_column_bytes(pointer, index);
+      const start = api.column_blob(pointer, index);
+      const length = api.column_bytes(pointer, index);
       return heap.bytes.slice(start, start + length);
     } else if (type !== TEXT) return null;
     // sql.js has no column_int64, so a large integer is read as text too.
-    const text = heap.text(
-      api._sqlite3_column_text(pointer, index),
-      api._sqlite3_column_bytes(pointer, index),
-    );
+    const text = heap.text(api.column_text(pointer, index), api.column_bytes(pointer, index));
     return type === TEXT ? text : BigInt(text);
   }
 
@@ -104,12 +100,12 @@ export class Statement {
   reset(): void {
     const { api } = this.handle.engine;
     this.handle.enter();
-    api._sqlite3_reset(this.pointer);
-    api._sqlite3_clear_bindings(this.pointer);
+    api.reset(this.pointer);
+    api.clear_bindings(this.pointer);
   }
 
   finalize(): void {
     this.handle.enter();
-    this.handle.engine.api._sqlite3_finalize(this.pointer);
+    this.handle.engine.api.finalize(this.pointer);
   }
 }

@@ -13,6 +13,7 @@ import {
 } from './c-api.js';
 import type { Heap } from './heap.js';
 import { isFixedPragma, Mount } from './mount.js';
+import type { Callbacks } from './runtime.js';
 
 const OPEN_MAIN_DB = 0x100;
 const OPEN_MAIN_JOURNAL = 0x800;
@@ -23,7 +24,7 @@ const IOCAP_POWERSAFE_OVERWRITE = 0x1000;
 const IOCAP_SUBPAGE_READ = 0x8000;
 
 /** Positions in `sqlite3_vfs`, in words. */
-const VFS = { version: 0, name: 4, open: 6, delete: 7, access: 8 };
+const VFS = { version: 0, name: 4, open: 6, delete: 7, access: 8, fullPathname: 9, randomness: 14 };
 
 /** Runs a file operation for C code, which must get a result code and never an exception. */
 function guarded(code: number, operation: () => unknown): number {
@@ -51,7 +52,7 @@ function openFile(flags: number): WritableFile {
 }
 
 /** Builds `sqlite3_io_methods`, whose members these are in order. */
-function createFileMethods(api: CApi, heap: Heap, files: Map<Pointer, WritableFile>): Pointer {
+function createFileMethods(heap: Heap, callbacks: Callbacks, files: Map<Pointer, WritableFile>): Pointer {
   const file = (pointer: Pointer): WritableFile => files.get(pointer) as WritableFile;
   const view = (pointer: Pointer, length: number): Uint8Array =>
     new Uint8Array(heap.bytes.buffer, pointer, length);
@@ -101,18 +102,18 @@ function createFileMethods(api: CApi, heap: Heap, files: Map<Pointer, WritableFi
 
   const members = [
     1,
-    api.addFunction(close, 'ii'),
-    api.addFunction(read, 'iiiij'),
-    api.addFunction(write, 'iiiij'),
-    api.addFunction(truncate, 'iij'),
-    api.addFunction(sync, 'iii'),
-    api.addFunction(fileSize, 'iii'),
-    api.addFunction(lock, 'iii'),
-    api.addFunction(unlock, 'iii'),
-    api.addFunction(checkReservedLock, 'iii'),
-    api.addFunction(fileControl, 'iiii'),
+    callbacks.add(close, 'ii'),
+    callbacks.add(read, 'iiiij'),
+    callbacks.add(write, 'iiiij'),
+    callbacks.add(truncate, 'iij'),
+    callbacks.add(sync, 'iii'),
+    callbacks.add(fileSize, 'iii'),
+    callbacks.add(lock, 'iii'),
+    callbacks.add(unlock, 'iii'),
+    callbacks.add(checkReservedLock, 'iii'),
+    callbacks.add(fileControl, 'iiii'),
     0,
-    api.addFunction(() => IOCAP_POWERSAFE_OVERWRITE | IOCAP_SUBPAGE_READ, 'ii'),
+    callbacks.add(() => IOCAP_POWERSAFE_OVERWRITE | IOCAP_SUBPAGE_READ, 'ii'),
   ];
   const methods = heap.allocate(members.length * 4);
   heap.words.set(members, methods >> 2);
@@ -121,10 +122,10 @@ function createFileMethods(api: CApi, heap: Heap, files: Map<Pointer, WritableFi
 
 /** sql.js cannot register a VFS, but the first word of any connection points at the default one. */
 function findDefaultVfs(api: CApi, heap: Heap): number {
-  api._sqlite3_open(heap.put(':memory:'), heap.out);
+  api.open(heap.put(':memory:'), heap.out);
   const db = heap.words[heap.out >> 2];
   const vfs = heap.words[db >> 2] >> 2;
-  api._sqlite3_close_v2(db);
+  api.close_v2(db);
   if (heap.words[vfs + VFS.version] !== 3 || heap.text(heap.words[vfs + VFS.name]) !== 'unix') {
     throw new Error('this build of SQLite has an unknown memory layout');
   }
@@ -132,9 +133,9 @@ function findDefaultVfs(api: CApi, heap: Heap): number {
 }
 
 /** Sends all of SQLite's file access to the active mount. */
-export function installVfs(api: CApi, heap: Heap): void {
+export function installVfs(api: CApi, heap: Heap, callbacks: Callbacks): void {
   const files = new Map<Pointer, WritableFile>();
-  const methods = createFileMethods(api, heap, files);
+  const methods = createFileMethods(heap, callbacks, files);
   const isJournal = (path: Pointer): boolean => heap.text(path).endsWith('-journal');
 
   const open = (_vfs: Pointer, _path: Pointer, pointer: Pointer, flags: number, out: Pointer): number =>
@@ -154,8 +155,18 @@ export function installVfs(api: CApi, heap: Heap): void {
       heap.words[out >> 2] = journal && isJournal(path) && journal.exists() ? 1 : 0;
     });
 
+  const fullPathname = (_vfs: Pointer, path: Pointer, size: number, out: Pointer): number => {
+    const length = Math.min(heap.bytes.indexOf(0, path) - path, size - 1);
+    heap.bytes.copyWithin(out, path, path + length)[out + length] = 0;
+    return OK;
+  };
+  const randomness = (_vfs: Pointer, size: number, out: Pointer): number =>
+    crypto.getRandomValues(heap.bytes.subarray(out, out + size)).length;
+
   const vfs = findDefaultVfs(api, heap);
-  heap.words[vfs + VFS.open] = api.addFunction(open, 'iiiiii');
-  heap.words[vfs + VFS.delete] = api.addFunction(remove, 'iiii');
-  heap.words[vfs + VFS.access] = api.addFunction(access, 'iiiii');
+  heap.words[vfs + VFS.fullPathname] = callbacks.add(fullPathname, 'iiiii');
+  heap.words[vfs + VFS.randomness] = callbacks.add(randomness, 'iiii');
+  heap.words[vfs + VFS.open] = callbacks.add(open, 'iiiiii');
+  heap.words[vfs + VFS.delete] = callbacks.add(remove, 'iiii');
+  heap.words[vfs + VFS.access] = callbacks.add(access, 'iiiii');
 }
