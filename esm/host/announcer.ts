@@ -72,7 +72,7 @@ export class Announcer {
   }
 
   /** The next thing to announce, if its time has come. */
-  chore(): Chore | undefined {
+  chore(callsWaiting: boolean): Chore | undefined {
     if (!this.#poll && this.#interested) {
       this.#poll = idleTimer(() => {
         this.#poll = undefined;
@@ -83,7 +83,7 @@ export class Announcer {
       this.#stale = false;
       return this.#chore(false, () => {});
     }
-    if (this.watchers.due) return this.#chore(true, () => this.watchers.run());
+    if (this.watchers.isDue(callsWaiting)) return this.#chore(true, () => this.watchers.run());
     return this.#updatePause ? undefined : this.update();
   }
 

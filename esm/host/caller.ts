@@ -8,8 +8,8 @@ export class Caller {
   readonly #questions = new Map<number, (answer: Notice & { notice: 'answer' }) => void>();
   #asked = 0;
 
-  constructor(post: Post<ToClient>) {
-    this.#outbox = new Outbox(post, false);
+  constructor(post: Post<ToClient>, inWorker: boolean) {
+    this.#outbox = new Outbox(post, inWorker);
   }
 
   resolve(id: number, value?: unknown): void {

@@ -5,8 +5,8 @@ import { open } from './open.js';
 import type { Platform } from './platform.js';
 
 /** Serves one handle. Its first call is `open`; `post` reaches the client, in this thread or another. */
-export function startHost(platform: Platform, post: Post<ToClient>): Post<ToHost> {
-  const caller = new Caller(post);
+export function startHost(platform: Platform, post: Post<ToClient>, inWorker = false): Post<ToHost> {
+  const caller = new Caller(post, inWorker);
   let dispatcher: Dispatcher | undefined;
 
   async function openHandle(settings: Settings): Promise<void> {

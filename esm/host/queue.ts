@@ -42,6 +42,11 @@ export class Queue {
     return this.#scopes.length > 1;
   }
 
+  /** No call can run. */
+  get empty(): boolean {
+    return !this.#scopes[this.#scopes.length - 1].first;
+  }
+
   has(scope: number): boolean {
     return this.#find(scope) !== undefined;
   }

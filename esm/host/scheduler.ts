@@ -127,7 +127,7 @@ export class Scheduler {
   }
 
   #doChore(): unknown {
-    const chore = this.#parts.announcer.chore();
+    const chore = this.#parts.announcer.chore(!this.#queue.empty);
     if (!chore) return undefined;
     const work = (): void => {
       chore.work();

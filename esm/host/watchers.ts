@@ -16,6 +16,7 @@ interface Watcher {
 
 /** Commits closer together than this share one re-run. */
 const LEAST_PAUSE_MS = 30;
+const MOST_DELAY_MS = 250;
 
 /** Live queries, indexed by the tables that they read. */
 export class Watchers {
@@ -26,6 +27,7 @@ export class Watchers {
   readonly #byTable = new Map<string, Set<Watcher>>();
   readonly #dirty = new Set<Watcher>();
   #hasNew = false;
+  #dirtySince = 0;
   #pause: Timer | undefined;
 
   constructor(session: Session, caller: Caller, wake: () => void) {
@@ -38,8 +40,11 @@ export class Watchers {
     return this.#all.size > 0;
   }
 
-  get due(): boolean {
-    return this.#dirty.size > 0 && (this.#hasNew || !this.#pause);
+  /** While calls are queued, their commits would only make the result stale again. */
+  isDue(callsWaiting: boolean): boolean {
+    if (this.#dirty.size === 0) return false;
+    if (this.#hasNew) return true;
+    return !this.#pause && (!callsWaiting || performance.now() - this.#dirtySince > MOST_DELAY_MS);
   }
 
   add(id: number, text: string, values: readonly SQLValue[]): void {
@@ -63,7 +68,9 @@ export class Watchers {
     if (!this.active) return;
     for (const table of tables ?? [SCHEMA_TABLE]) {
       const readers = table === SCHEMA_TABLE ? this.#all.values() : this.#byTable.get(table);
-      for (const watcher of readers ?? []) this.#dirty.add(watcher);
+      if (!readers) continue;
+      if (this.#dirty.size === 0) this.#dirtySince = performance.now();
+      for (const watcher of readers) this.#dirty.add(watcher);
     }
   }
 

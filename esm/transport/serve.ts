@@ -2,6 +2,7 @@ import { startHost } from '../host/host.js';
 import type { Platform } from '../host/platform.js';
 import { serveReads } from '../host/readers/reader.js';
 import { messageOf } from '../protocol/failure.js';
+import type { Post, ToClient } from '../protocol/messages.js';
 import { decodeRequests, encodeReplies, HELLO, READY } from './wire.js';
 
 /** The worker's end of the line: returns what to do with each message. It becomes a host or a reader. */
@@ -9,7 +10,7 @@ export function serve(
   platform: Platform,
   post: (message: unknown, transfer: Transferable[]) => void,
 ): (message: unknown) => void {
-  const host = startHost(platform, (messages, transfer) => {
+  const reply: Post<ToClient> = (messages, transfer) => {
     try {
       post(encodeReplies(messages), transfer);
     } catch {
@@ -20,7 +21,8 @@ export function serve(
       }
       post(encodeReplies(messages), transfer);
     }
-  });
+  };
+  const host = startHost(platform, reply, true);
   post(READY, []);
   return message => {
     if (Array.isArray(message)) host(decodeRequests(message), []);

@@ -8,7 +8,7 @@ const SCHEMA = `
   CREATE TABLE child (parent REFERENCES parent ON DELETE CASCADE);
   CREATE TABLE keyed (key PRIMARY KEY) WITHOUT ROWID;
   CREATE TABLE log (line);
-  CREATE TRIGGER note AFTER INSERT ON keyed BEGIN INSERT INTO log VALUES (new.key); END;
+  CREATE TRIGGER note AFTER INSERT ON keyed BEGIN INSERT INTO log (line) VALUES (new.key); END;
   CREATE VIEW family AS SELECT name FROM parent JOIN child ON child.parent = id;
   CREATE VIRTUAL TABLE words USING fts4(text);
   CREATE VIRTUAL TABLE terms USING fts4aux(words);

@@ -226,7 +226,7 @@ export class Session {
     let changes = 0;
     if (plan?.control) this.#follow(plan.control);
     else if (plan?.writing) {
-      changes = connection.handle.engine.api._sqlite3_changes(connection.handle.pointer);
+      changes = connection.handle.engine.api.changes(connection.handle.pointer);
       if (changes > 0 || plan.hasTriggers) effects.add(plan);
     } else if (kind === 'schema') this.#afterSchemaChange();
     else if (kind === 'pragma') this.#afterPragma(statement);

@@ -21,6 +21,7 @@ export class Transactions {
   readonly #levels: Level[] = [];
   /** The failure with which SQLite rolled the open levels back. */
   #ruinedBy: unknown;
+  #queryOnly = false;
 
   constructor(session: Session) {
     this.#session = session;
@@ -125,6 +126,12 @@ export class Transactions {
 
   #applyLevel(): void {
     const level = this.#levels.at(-1);
+    // The VFS hears of a transaction's first write only, and an outer level may have made that.
+    const [outermost] = this.#levels;
+    const queryOnly = Boolean(level?.readOnly && !(outermost.readOnly && outermost.depth === undefined));
+    if (queryOnly !== this.#queryOnly)
+      this.#session.connection.rows(`PRAGMA query_only = ${Number(queryOnly)}`);
+    this.#queryOnly = queryOnly;
     this.#session.managed = level !== undefined;
     this.#session.readOnly = level?.readOnly ?? false;
     if (!level) this.#ruinedBy = undefined;
