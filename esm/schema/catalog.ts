@@ -34,6 +34,8 @@ export async function readTable(tx: Queries, name: string): Promise<SchemaObject
 
 export const namesOf = (items: readonly { name: string }[]): string[] => items.map(({ name }) => name);
 
+export const isVirtual = ({ sql }: SchemaObject): boolean => sql.startsWith('CREATE VIRTUAL');
+
 export const isOrdinary = (column: Column): boolean => !Number(column.hidden);
 
 /** Compiles a statement without running it. */

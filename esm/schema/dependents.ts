@@ -1,5 +1,13 @@
 import type { Queries } from '../api/database.js';
-import { explain, isOrdinary, orRefusal, readColumns, readObjects, type SchemaObject } from './catalog.js';
+import {
+  explain,
+  isOrdinary,
+  isVirtual,
+  orRefusal,
+  readColumns,
+  readObjects,
+  type SchemaObject,
+} from './catalog.js';
 import { hasName, quote, TRANSIENT, tokens, unquote } from './sql-text.js';
 
 export interface Broken extends SchemaObject {
@@ -9,27 +17,29 @@ export interface Broken extends SchemaObject {
 export const mentions = ({ sql }: SchemaObject, name: string): boolean =>
   hasName(tokens(sql).map(unquote), name);
 
-/** The views and triggers that do not compile, and anything that uses a dropped column. */
+/** The views, triggers and virtual tables that do not work. */
 export async function findBroken(tx: Queries): Promise<Broken[]> {
   const broken: Broken[] = [];
   for (const object of await readObjects(tx)) {
-    if (object.type !== 'view' && object.type !== 'trigger') continue;
-    const reason = await orRefusal(compile(tx, object));
+    if (object.type !== 'view' && object.type !== 'trigger' && !isVirtual(object)) continue;
+    const reason = await orRefusal(tryOut(tx, object));
     if (reason instanceof Error) broken.push({ ...object, reason });
   }
   return broken;
 }
 
-/** Fails if anything but the table's own definition uses a column that is being dropped. */
+/** Fails if the object uses a column that is being dropped. */
 export function refuseUseOfDropped({ type, name, sql }: SchemaObject): void {
   const dropped = tokens(sql).find(token => unquote(token).startsWith(TRANSIENT));
   if (dropped) throw new Error(`${type} ${name} uses the dropped column ${unquote(dropped)}`);
 }
 
-/** A trigger is compiled along with a statement that fires it. */
-async function compile(tx: Queries, { type, table, sql }: SchemaObject) {
+async function tryOut(tx: Queries, { type, table, sql }: SchemaObject): Promise<unknown> {
   const target = quote(table);
   if (type === 'view') return explain(tx, `SELECT * FROM ${target}`);
+  // A full-text table looks at its external content only when it is read.
+  if (type === 'table') return tx.execute(`SELECT * FROM ${target} LIMIT 1`);
+  // A trigger is compiled along with a statement that fires it.
   const event = tokens(sql).find(token => /^(insert|update|delete)$/.test(token));
   if (event === 'insert') return explain(tx, `INSERT INTO ${target} DEFAULT VALUES`);
   if (event === 'delete') return explain(tx, `DELETE FROM ${target}`);

@@ -1,6 +1,6 @@
 import type { Database, Queries } from '../api/database.js';
 import { SQLiteError } from '../api/sqlite-error.js';
-import { namesOf, readColumns, readObjects, readTable } from './catalog.js';
+import { isVirtual, namesOf, readColumns, readObjects, readTable } from './catalog.js';
 import { findBroken, mentions, refuseUseOfDropped } from './dependents.js';
 import { ForeignKeyGuard } from './foreign-keys.js';
 import { compareIndexes } from './indexes.js';
@@ -11,16 +11,23 @@ import { matches, SCRATCH } from './shape.js';
 import { hasName, quote, sameName, TRANSIENT } from './sql-text.js';
 import type { Schema, Table } from './validate.js';
 
-/** Pragmas that would change what the steps do. */
-const SUSPENDED = ['foreign_keys', 'legacy_alter_table', 'ignore_check_constraints', 'writable_schema'];
+/** Pragmas that change what the steps do, with the values that they need. */
+const PRAGMAS = Object.entries({
+  foreign_keys: 0,
+  legacy_alter_table: 0,
+  ignore_check_constraints: 0,
+  writable_schema: 0,
+  full_column_names: 0,
+  short_column_names: 1,
+});
 
 /** Makes the database match the schema, in one transaction. After a failure the handle is fit only to close. */
 export async function migrate(db: Database, schema: Schema): Promise<void> {
   // One statement a call, because a script would wait for the write lock.
   const run = (statements: string[]) => Promise.all(statements.map(text => db.execute(text)));
   const settings = await run([
-    ...SUSPENDED.map(name => `PRAGMA ${name}`),
-    ...SUSPENDED.map(name => `PRAGMA ${name} = 0`),
+    ...PRAGMAS.map(([name]) => `PRAGMA ${name}`),
+    ...PRAGMAS.map(([name, value]) => `PRAGMA ${name} = ${value}`),
     `ATTACH ':memory:' AS ${SCRATCH}`,
   ]);
 
@@ -29,7 +36,7 @@ export async function migrate(db: Database, schema: Schema): Promise<void> {
   if (!isCurrent) await db.transaction(tx => update(tx, schema), { timeout: Infinity });
 
   await run([
-    ...SUSPENDED.map((name, at) => `PRAGMA ${name} = ${settings[at].rows[0][0]}`),
+    ...PRAGMAS.map(([name], at) => `PRAGMA ${name} = ${settings[at].rows[0][0]}`),
     `DETACH ${SCRATCH}`,
   ]);
 }
@@ -46,7 +53,7 @@ async function survey(tx: Queries, { tables, version }: Schema) {
   const outdated: Table[] = [];
   await forEachTable(tables, async table => {
     const stored = objects.find(({ type, name }) => type === 'table' && sameName(name, table.name));
-    if (stored?.sql.startsWith('CREATE VIRTUAL')) throw new Error('it is a virtual table');
+    if (stored && isVirtual(stored)) throw new Error('it is a virtual table');
     const { obsolete, missing } = compareIndexes(table, objects);
     const columns = table.formerNames.size > 0 ? namesOf(await readColumns(tx, table.name)) : [];
     const steps = obsolete.length + missing.length + pendingRenames(table, columns, records).size;

@@ -1,4 +1,5 @@
 import type { Queries } from '../api/database.js';
+import type { SQLValue } from '../api/values.js';
 import { type Column, explain, isOrdinary, orRefusal, readColumns } from './catalog.js';
 import { bodyOf, fold, quote, tokens, unquote } from './sql-text.js';
 import type { Table } from './validate.js';
@@ -46,12 +47,13 @@ async function shapeOf(tx: Queries, name: string): Promise<string> {
     tx.execute('SELECT wr, strict FROM pragma_table_list(?) WHERE schema = ?', [name, SCRATCH]),
     tx.execute('SELECT * FROM pragma_foreign_key_list(?, ?) ORDER BY id, seq', [name, SCRATCH]),
   ]);
+  const words = tokens(bodyOf(source.rows[0][0]));
   return JSON.stringify([
     columns.map(describeColumn),
     [...write, ...read].map(row => describeInstruction(row.map(String))),
     kind.rows.join(),
-    keys.rows.map(key => key.map(part => fold(String(part)))),
-    unreported(source.rows[0][0]),
+    describeKeys(keys.rows, words),
+    unreported(words),
   ]);
 }
 
@@ -69,12 +71,21 @@ function describeInstruction([, opcode, p1, p2, p3, p4, p5]: string[]) {
   return [opcode, p1, /^Open(Read|Write)/.test(opcode) || p2, p3, /^(Halt|Column)/.test(opcode) || p4, p5];
 }
 
-/** What neither pragmas nor programs show in full: deferred keys, names of checks, blobs and long numbers. */
-function unreported(sql: string): string[] {
-  return tokens(bodyOf(sql)).flatMap((token, at, all) => {
-    if (token === 'references' || /^x'|^\d{9}/.test(token)) return token;
-    if (token === 'deferrable' && all[at - 1] !== 'not' && all[at + 2] === 'deferred') return token;
-    if (token === 'constraint' && all[at + 2] === 'check') return unquote(all[at + 1]).toLowerCase();
-    return [];
+/** The order of keys means nothing. The pragma numbers them from the last, and omits which are deferred. */
+function describeKeys(links: SQLValue[][], words: string[]): string[] {
+  const keys: unknown[][] = [];
+  for (const [at, word] of words.entries()) {
+    if (word === 'references') keys.unshift([]);
+    if (word === 'deferrable' && words[at - 1] !== 'not' && words[at + 2] === 'deferred') keys[0]?.push(word);
+  }
+  for (const [id, ...link] of links) keys[Number(id)].push(link.map(String));
+  return keys.map(key => fold(JSON.stringify(key))).sort();
+}
+
+/** What programs do not show in full: blobs, long numbers and the names of checks. */
+function unreported(words: string[]): string[] {
+  return words.flatMap((word, at) => {
+    if (/^x'|^\d{9}/.test(word)) return word;
+    return word === 'constraint' && words[at + 2] === 'check' ? fold(unquote(words[at + 1])) : [];
   });
 }

@@ -94,11 +94,16 @@ function validateRenamed(renamed: unknown, names: string[], path: string): Map<s
   return formerNames;
 }
 
-/** A comment or an open quote would swallow the columns that follow it. */
+/** A comment, an open quote or an open bracket would swallow the columns that follow it. */
 function sqlPiece(text: unknown, path: string): string {
   demand(typeof text === 'string', path, 'must be SQL text');
-  const stray = tokens(text).find(token => /^[;'"`[]$/.test(token));
-  demand(!stray, path, `has a stray ${stray}`);
+  let depth = 0;
+  for (const token of tokens(text)) {
+    if (token === '(') depth++;
+    if (token === ')') depth--;
+    demand(depth >= 0 && !/^[;'"`[]$/.test(token), path, `has a stray ${token}`);
+  }
+  demand(depth === 0, path, 'has a stray (');
   return withoutComments(text).trim();
 }
 

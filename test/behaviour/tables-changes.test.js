@@ -115,6 +115,10 @@ const CHANGES = {
 // Each case: the stored definition after the name, and a declaration that means the same.
 const EQUIVALENTS = [
   [
+    '(a, b, FOREIGN KEY (b) REFERENCES q DEFERRABLE INITIALLY DEFERRED, FOREIGN KEY (a) REFERENCES p)',
+    { a: 'REFERENCES p', b: 'REFERENCES q DEFERRABLE INITIALLY DEFERRED' },
+  ],
+  [
     '(\n  id integer  primary key , -- the key\n  [v] varchar( 10 ) /* text */\n)',
     { id: 'INTEGER PRIMARY KEY', v: 'VARCHAR(10)' },
   ],

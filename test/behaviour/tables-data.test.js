@@ -199,6 +199,14 @@ eachMigration('tables: what a migration keeps', ({ migrated, refused }) => {
     );
   });
 
+  it('keeps a full-text index of the table working, or refuses', async () => {
+    const script = `CREATE TABLE t (a, b); INSERT INTO t (rowid, a) VALUES (5, 'some words');
+      CREATE VIRTUAL TABLE search USING fts4(content=t, a); INSERT INTO search (search) VALUES ('rebuild')`;
+    const db = await migrated(script, { t: { a: 'TEXT' } });
+    expect(await rows(db, "SELECT docid, a FROM search WHERE a MATCH 'words'")).to.eql([[5, 'some words']]);
+    await refused(script, { t: { b: '' } }, /table t: table search would stop working/);
+  });
+
   it('refuses a rename that it cannot carry into a trigger', () =>
     refused(
       `${PAIR} CREATE TRIGGER x AFTER INSERT ON t BEGIN INSERT INTO missing VALUES (new.b); END`,

@@ -13,7 +13,8 @@ const MISTAKES = [
   [{ tables: { t: {} } }, 'tables.t needs a column'],
   [{ tables: { t: { a: 'INT', b: undefined } } }, 'tables.t.b must be SQL text'],
   [{ tables: { t: { a: "DEFAULT '", b: '', c: "'" } } }, "tables.t.a has a stray '"],
-  [{ tables: { t: { a: 'INT); DROP TABLE u' } } }, 'tables.t.a has a stray ;'],
+  [{ tables: { t: { a: 'INT; DROP TABLE u' } } }, 'tables.t.a has a stray ;'],
+  [{ tables: { t: { a: 'CHECK (a IN (1', b: '))' } } }, 'tables.t.a has a stray ('],
   [{ tables: { t: { a: '', A: '' } } }, 'tables.t has A twice'],
   [{ tables: { t: columns, T: columns } }, 'tables has T twice'],
   [{ tables: { t: { columns: ['a'] } } }, 'tables.t.columns must be an object'],
@@ -76,6 +77,12 @@ eachMigration('tables: options', ({ open, mode, migrated }) => {
       expect([error.code, ended]).to.eql(['MIGRATION_FAILED', true]);
     });
   }
+
+  it('migrates under pragmas that rename result columns', async () => {
+    const pragmas = { full_column_names: true, short_column_names: false };
+    const db = await migrated('CREATE TABLE t (a TEXT)', TWO, { pragmas });
+    expect(await columnsOf(db)).to.eql(['t.a', 't.b']);
+  });
 
   it('migrates a UTF-16 file', async () => {
     const db = await migrated(
