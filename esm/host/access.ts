@@ -11,7 +11,7 @@ const LEAST_WAIT_MS = 100;
 /** Gets the file and the lease for jobs, and gives the lease back. */
 export class Access {
   progressAt = 0;
-  /** Another connection waits for the lease, or this one has kept it idle for long enough. */
+  /** Another connection waits for the lease, or the page may soon be frozen. */
   wanted = false;
   readonly #storage: Storage;
   readonly #saver: Saver;
@@ -67,8 +67,14 @@ export class Access {
   rest(): void {
     const { leased, linger } = this.#storage;
     if (!leased || linger === Infinity || this.#pins > 0 || !this.#saver.idle) return;
-    if (linger === 0) this.release();
-    else this.#lingerUntilIdle(linger);
+    const left = this.progressAt + linger - performance.now();
+    if (left <= 0) this.release();
+    else {
+      this.#lingering ??= idleTimer(() => {
+        this.#lingering = undefined;
+        this.#wake();
+      }, left + 1);
+    }
   }
 
   release(): void {
@@ -80,18 +86,6 @@ export class Access {
 
   invalidate(): void {
     this.#freshThrough = -1;
-  }
-
-  #lingerUntilIdle(ms: number): void {
-    this.#lingering ??= idleTimer(() => {
-      const left = this.progressAt + this.#storage.linger - performance.now();
-      this.#lingering = undefined;
-      if (left > 1) this.#lingerUntilIdle(left);
-      else if (this.#storage.leased && this.#saver.idle) {
-        this.wanted = true;
-        this.#wake();
-      }
-    }, ms);
   }
 
   async #wait({ arrivedAt, signal }: Ticket, access: 'file' | 'lease'): Promise<void> {

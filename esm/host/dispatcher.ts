@@ -69,9 +69,13 @@ export class Dispatcher {
 
   /** The work of a call that does not wait in the queue. */
   #outOfTurn({ id, call }: Request): (() => Promise<unknown>) | undefined {
-    const { announcer, cursors, saver } = this.parts;
+    const { access, announcer, cursors, saver } = this.parts;
     if (call.op === 'lead') return () => this.lifetime.lead(id);
-    if (call.op === 'leave') return () => saver.leave();
+    if (call.op === 'leave') {
+      // In a frozen page the timer that frees an idle lease would never run.
+      access.wanted = true;
+      return () => saver.leave();
+    }
     if (call.op === 'next' && cursors.scopeOf(call.cursor) === undefined) {
       return async () => {
         while (this.#queries.lending) await this.#queries.lending.catch(() => {});

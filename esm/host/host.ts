@@ -37,17 +37,25 @@ export function startHost(platform: Platform, post: Post<ToClient>, inWorker = f
     }
   }
 
+  function receive(message: ToHost): void {
+    if ('notice' in message) {
+      if (message.notice === 'answer') caller.answered(message);
+      else dispatcher?.notice(message);
+    } else if (message.call.op === 'open') {
+      openHandle(message.call.settings).then(
+        () => caller.resolve(message.id),
+        error => caller.reject(message.id, error),
+      );
+    } else dispatcher?.request(message);
+  }
+
   return messages => {
     for (const message of messages) {
-      if ('notice' in message) {
-        if (message.notice === 'answer') caller.answered(message);
-        else dispatcher?.notice(message);
-      } else if (message.call.op === 'open') {
-        openHandle(message.call.settings).then(
-          () => caller.resolve(message.id),
-          error => caller.reject(message.id, error),
-        );
-      } else dispatcher?.request(message);
+      try {
+        receive(message);
+      } catch (error) {
+        caller.report(error);
+      }
     }
     dispatcher?.scheduler.wake();
   };

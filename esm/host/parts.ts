@@ -51,7 +51,10 @@ export class Parts {
     this.readers = new ReaderPool(session, caller, settings);
     this.announcer = new Announcer(session, caller, settings, () => this.snapshot(), wake);
     this.saver = new Saver(storage, settings, {
-      stored: () => this.announcer.stored(),
+      stored: () => {
+        this.access.progressAt = performance.now();
+        this.announcer.stored();
+      },
       delayed: error => caller.report(error),
       finished: wake,
       lost,

@@ -164,6 +164,8 @@ export class Scheduler {
   }
 
   #perform(job: Job, task: Task): Promise<void> | undefined {
+    // A save failed while this job waited, and earlier calls have to run again first.
+    if (this.#retries.length > 0) return void this.#retries.push(job);
     let value: unknown;
     try {
       if (!this.#queue.has(job.request.scope)) throw finishedError();
@@ -190,13 +192,13 @@ export class Scheduler {
       this.#reply(job, failed, outcome);
     };
     if (!saver.holding) return void stored();
-    const lostWithSave = commit?.stored || session.inTransaction;
+    const lostWithSave = commit && (commit.stored || session.inTransaction);
     saver.whenStored({
       stored,
       failed: error => {
         if (lostWithSave) this.#reply(job, true, error);
         // It changed nothing, but what it saw has been undone.
-        else if (!commit && job.request.scope === TOP_SCOPE && /^(run|batch)$/.test(job.request.call.op)) {
+        else if (!commit && job.request.scope === TOP_SCOPE && /^(run|batch|begin)$/.test(job.request.call.op)) {
           this.#retries.push(job);
         } else stored();
       },

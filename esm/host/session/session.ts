@@ -167,13 +167,14 @@ export class Session {
         connection.trimCache();
         const statement = script.prepareNext();
         const alone = script.done && script.count === 1;
+        const epoch = connection.schemaEpoch;
         try {
           // A script cannot wait halfway.
           if (!alone) this.#demandLease();
           const own = binder.take(statement, script.done);
           result = this.#runStatement(statement, own, script.done ? shape : undefined);
         } finally {
-          if (alone) connection.keep(text, statement);
+          if (alone && epoch === connection.schemaEpoch) connection.keep(text, statement);
           else statement.finalize();
         }
       }

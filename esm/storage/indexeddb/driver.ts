@@ -28,7 +28,6 @@ class IndexedDBStorage extends ImageStorage implements Storage {
   readonly #lease: Lease;
   readonly #presence: Presence;
   #stored: { head: Head; manifest: Manifest } | undefined;
-  #tombstone: Tombstone | undefined;
   /** The token of a save that failed, and might have been stored all the same. */
   #doubtful: string | undefined;
 
@@ -112,8 +111,8 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     this.release();
   }
 
-  async inherited(): Promise<Uint8Array | undefined> {
-    return this.#tombstone ? undefined : readInherited(this.#name);
+  inherited(): Promise<Uint8Array | undefined> {
+    return readInherited(this.#name);
   }
 
   lead(signal: AbortSignal): Promise<() => void> {
@@ -122,7 +121,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
 
   async destroy(): Promise<void> {
     // First, so that the old copy can never be adopted again.
-    const inheritedIsGone = await deleteInherited(this.#name);
+    await deleteInherited(this.#name);
     await this.#presence.introduction;
     await this.#store.transact('readwrite', async ({ store }) => {
       store.clear();
@@ -133,7 +132,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     // A frozen tab would block the deletion, and that every later open. The tombstone stays for it.
     for (let round = 0; round < 20; round++) {
       if (!(await this.#presence.othersExist())) {
-        if (inheritedIsGone) await deleteDatabase(databaseName(this.#name));
+        await deleteDatabase(databaseName(this.#name));
         break;
       }
       await pause(25);
@@ -180,7 +179,6 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     if (!record && store.transaction.mode === 'readonly' && (await promisifyRequest(store.count())) > 0) {
       throw damagedError('its head record is missing');
     }
-    this.#tombstone = head ? undefined : (record as Tombstone | undefined);
     return head;
   }
 

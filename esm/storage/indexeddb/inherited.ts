@@ -1,7 +1,7 @@
 import { del, get, type UseStore } from 'idb-keyval';
 import { isBytes, viewBytes } from '../../protocol/values.js';
 import { damagedError, storageError } from './errors.js';
-import { deleteDatabase, openDatabase } from './store.js';
+import { openDatabase } from './store.js';
 
 /** Where sqlite-worker 0.9 keeps its file, in the IndexedDB database that has the plain name. */
 const STORE = 'sqlite';
@@ -10,7 +10,7 @@ const KEY = 'buffer';
 /** Runs `work` if sqlite-worker's store exists. It never creates the database, which is not ours. */
 async function withStore<T>(
   name: string,
-  work: (use: UseStore, database: IDBDatabase) => Promise<T>,
+  work: (use: UseStore) => Promise<T>,
 ): Promise<T | undefined> {
   let absent = false;
   let database: IDBDatabase | undefined;
@@ -24,9 +24,7 @@ async function withStore<T>(
     database = opened;
     if (!opened.objectStoreNames.contains(STORE)) return undefined;
     return await work(
-      async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)),
-      opened,
-    );
+      async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)));
   } catch (error) {
     if (absent) return undefined;
     throw storageError(error);
@@ -42,11 +40,7 @@ export async function readInherited(name: string): Promise<Uint8Array | undefine
   return viewBytes(record);
 }
 
-/** Resolves to false if a connection, which sqlite-worker never closes, keeps the emptied database alive. */
-export async function deleteInherited(name: string): Promise<boolean> {
-  const holdsNothingElse = await withStore(name, async (use, database) => {
-    await del(KEY, use);
-    return database.objectStoreNames.length === 1;
-  });
-  return !holdsNothingElse || deleteDatabase(name);
+/** The emptied database stays: sqlite-worker never closes it, and a blocked deletion holds up every open. */
+export async function deleteInherited(name: string): Promise<void> {
+  await withStore(name, use => del(KEY, use));
 }

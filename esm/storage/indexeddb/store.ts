@@ -32,18 +32,16 @@ export function openDatabase(
   });
 }
 
-/** Resolves to false, with the request still waiting, if another connection is in the way. */
-export function deleteDatabase(name: string): Promise<boolean> {
+/** Does not wait for a connection that is in the way. */
+export function deleteDatabase(name: string): Promise<void> {
   return new Promise(resolve => {
     const request = indexedDB.deleteDatabase(name);
-    const cancel = deadline(LEAST_PATIENCE_MS, () => resolve(false));
-    const finish = ({ type }: Event): void => {
+    const finish = (): void => {
       cancel();
-      resolve(type === 'success');
+      resolve();
     };
-    request.onsuccess = finish;
-    request.onblocked = finish;
-    request.onerror = finish;
+    const cancel = deadline(LEAST_PATIENCE_MS, finish);
+    Object.assign(request, { onsuccess: finish, onblocked: finish, onerror: finish });
   });
 }
 
