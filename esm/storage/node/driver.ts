@@ -3,10 +3,11 @@ import { dirname, resolve } from 'node:path';
 import { SQLiteError } from '../../api/sqlite-error.js';
 import type { Shared } from '../paged/page-file.js';
 import { pagedStorage } from '../paged/paged-storage.js';
+import { overlaid } from '../paged/pages.js';
 import { fileAt } from '../paged/undo-log.js';
 import type { StorageDriver } from '../storage.js';
 import { guard, openFile } from './files.js';
-import { NodeDisk } from './node-disk.js';
+import { type Address, NodeDisk } from './node-disk.js';
 
 /** Creates the file if need be, and returns its real path, so that every link to it finds the same lock. */
 function locate(name: string): string {
@@ -35,12 +36,12 @@ export const fileDriver: StorageDriver = {
   },
 
   async openSnapshot(shared) {
-    const [moment, [mainPath, undoPath]] = shared as Shared<string[]>;
+    const [moment, [mainPath, undoPath, unsaved]] = shared as Shared<Address>;
     const main = openFile(mainPath, 'r');
     try {
       const undo = openFile(undoPath, 'r');
       return {
-        ...fileAt(moment, main, undo),
+        ...fileAt(moment, overlaid(main, unsaved), undo),
         close() {
           main.close();
           undo.close();

@@ -1,7 +1,12 @@
+import { randomInt } from 'node:crypto';
 import { constants, statSync } from 'node:fs';
-import { JOURNAL_MAGIC, journalPages, readView } from '../paged/journal.js';
+import { JOURNAL_MAGIC, journalPages, pageChecksum, readView } from '../paged/journal.js';
+import { type Pages, pageSizeOf } from '../paged/pages.js';
 import type { Journal, WritableFile } from '../storage.js';
 import { guard, type NodeFile, removeFile, syncDirectoryOf } from './files.js';
+
+const JOURNAL_MAGIC_END = 0x20a163d7;
+const SECTOR_BYTES = 512;
 
 export function sizeOf(path: string): number {
   return guard(path, () => statSync(path, { throwIfNoEntry: false })?.size ?? 0);
@@ -48,7 +53,7 @@ export function journalBeside(
   };
 }
 
-/** A file is about to be replaced: its journal must not reach the next one, nor go while it is needed. */
+/** Rolls back without SQLite: after a failed save, or so that a journal does not outlive its file. */
 export function settleJournal(journal: Journal, main: WritableFile): void {
   if (!journal.exists()) return;
   const file = journal.open();
@@ -62,4 +67,52 @@ export function settleJournal(journal: Journal, main: WritableFile): void {
     file.close?.();
   }
   journal.remove();
+}
+
+/** Saves what `pages` will overwrite. As in SQLite, the header counts only once the records are on disk. */
+function writeJournal(file: WritableFile, main: WritableFile, pages: Pages): void {
+  const pageSize = pageSizeOf(pages) ?? 0;
+  const size = main.size();
+  const nonce = randomInt(2 ** 32);
+  const offsets = [...pages.keys()].filter(offset => offset < size);
+  const records = Buffer.alloc(offsets.length * (pageSize + 8));
+  offsets.forEach((offset, index) => {
+    const at = records.writeUInt32BE(offset / pageSize + 1, index * (pageSize + 8));
+    const page = records.subarray(at, at + pageSize);
+    main.read(page, offset);
+    records.writeUInt32BE(pageChecksum(page, nonce), at + pageSize);
+  });
+  const header = Buffer.alloc(SECTOR_BYTES);
+  const pageCount = Math.ceil(size / pageSize);
+  const words = [JOURNAL_MAGIC, JOURNAL_MAGIC_END, offsets.length, nonce, pageCount, SECTOR_BYTES, pageSize];
+  for (const [index, word] of words.entries()) header.writeUInt32BE(word, index * 4);
+  // A journal that native SQLite left blank may hold old records.
+  if (file.size() > 0) file.truncate(0);
+  file.write(records, SECTOR_BYTES);
+  file.sync?.();
+  file.write(header, 0);
+  file.sync?.();
+}
+
+/** Writes pages to the file, all or none, with the steps and the journal format of a SQLite commit. */
+export function commitPages(journal: Journal, main: WritableFile, pages: Pages): void {
+  const file = journal.open();
+  try {
+    try {
+      writeJournal(file, main, pages);
+    } finally {
+      file.close?.();
+    }
+    for (const [offset, page] of pages) main.write(page, offset);
+    main.sync?.();
+    journal.remove();
+  } catch (error) {
+    try {
+      settleJournal(journal, main);
+      journal.remove();
+    } catch {
+      // The journal stays, and whoever reads next rolls it back.
+    }
+    throw error;
+  }
 }

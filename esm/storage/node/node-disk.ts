@@ -7,6 +7,7 @@ import { SQLiteError } from '../../api/sqlite-error.js';
 import type { Disk, DiskFile, DiskListener, Draft, News } from '../paged/disk.js';
 import { readView } from '../paged/journal.js';
 import { CHANGE_COUNTER } from '../paged/paged-storage.js';
+import type { Pages } from '../paged/pages.js';
 import type { Journal, StorageSettings, Wait } from '../storage.js';
 import { FileLock } from './file-lock.js';
 import {
@@ -18,6 +19,7 @@ import {
   storageError,
   syncDirectoryOf,
 } from './files.js';
+import { GroupedFile } from './grouped-file.js';
 import { Hints } from './hints.js';
 import { journalBeside, settleJournal, sizeOf } from './journal.js';
 import { currentOwner, isAlive } from './owner.js';
@@ -26,6 +28,8 @@ import { currentOwner, isAlive } from './owner.js';
 const DESTROYED = 0xdeadf11e;
 /** A draft whose owner cannot be looked up is abandoned when it has not grown for this long. */
 const ABANDONED_DRAFT_MS = 24 * 60 * 60 * 1000;
+
+export type Address = [file: string, undo: string, unsaved: Pages];
 
 const openDisks = new Set<NodeDisk>();
 let watchesExit = false;
@@ -37,7 +41,9 @@ export class NodeDisk implements Disk {
   readonly journal: Journal;
   identity = '';
   leased = false;
-  main!: NodeFile;
+  readonly main: GroupedFile;
+  #file!: NodeFile;
+  readonly #storedJournal: Journal;
   readonly #path: string;
   readonly #lock: FileLock;
   readonly #hints: Hints;
@@ -54,7 +60,13 @@ export class NodeDisk implements Disk {
     this.#undoPath = `${path}-undo`;
     this.#lock = new FileLock(`${path}-lock`, listener.wanted);
     this.#hints = new Hints(path, listener);
-    this.journal = journalBeside(path, this.#open, this.#check, settings.durability === 'strict');
+    this.#storedJournal = journalBeside(path, this.#open, this.#check, settings.durability === 'strict');
+    this.main = new GroupedFile(
+      () => this.#file,
+      this.#storedJournal,
+      () => this.#check(true),
+    );
+    this.journal = this.main.journal;
     openDisks.add(this);
     if (!watchesExit) process.on('exit', () => NodeDisk.#tidyUp());
     watchesExit = true;
@@ -64,8 +76,8 @@ export class NodeDisk implements Disk {
     for (const disk of openDisks) if (!disk.leased) disk.#lock.close();
   }
 
-  get address(): string[] {
-    return [this.#path, this.#undoPath];
+  get address(): Address {
+    return [this.#path, this.#undoPath, this.main.unsaved];
   }
 
   async acquire(wait: Wait): Promise<boolean> {
@@ -74,7 +86,7 @@ export class NodeDisk implements Disk {
       this.#locked = true;
     } catch (error) {
       if (wait.signal?.aborted) throw wait.signal.reason;
-      if (this.main && !statSync(this.#path, { throwIfNoEntry: false })) return false;
+      if (this.#file && !statSync(this.#path, { throwIfNoEntry: false })) return false;
       if (!isForbidden(error)) throw storageError(this.#path, error);
     }
     this.#hints.collect();
@@ -164,11 +176,11 @@ export class NodeDisk implements Disk {
     syncDirectoryOf(this.#path);
     guard(this.#path, () => {
       this.#sweep();
-      if (fstatSync(this.main.descriptor).nlink > 0) return;
+      if (fstatSync(this.#file.descriptor).nlink > 0) return;
       const mark = new Uint8Array(4);
       new DataView(mark.buffer).setUint32(0, DESTROYED);
-      this.main.truncate(0);
-      this.main.write(mark, 0);
+      this.#file.truncate(0);
+      this.#file.write(mark, 0);
     });
     this.#hints.send('destroyed');
   }
@@ -177,7 +189,7 @@ export class NodeDisk implements Disk {
     openDisks.delete(this);
     this.leased = false;
     this.#hints.close();
-    this.main?.close();
+    this.#file?.close();
     this.#lock.close();
   }
 
@@ -206,7 +218,7 @@ export class NodeDisk implements Disk {
 
   /** Follows the path to the file that it names now. Returns false if the database was destroyed. */
   #attach(): boolean {
-    if (!this.main) {
+    if (!this.#file) {
       this.#openMain(constants.O_CREAT);
       return true;
     }
@@ -214,7 +226,7 @@ export class NodeDisk implements Disk {
     if (!status) return false;
     const before = this.#seen;
     if (status.ino !== before.inode) {
-      if (readView(this.main, 0, 4).getUint32(0) === DESTROYED) return false;
+      if (readView(this.#file, 0, 4).getUint32(0) === DESTROYED) return false;
       this.#openMain(0);
     } else if (status.mtimeNs !== before.modified) {
       this.#look();
@@ -225,13 +237,13 @@ export class NodeDisk implements Disk {
   }
 
   #openMain(flags: number): void {
-    const previous = this.main;
+    const previous = this.#file;
     try {
-      this.main = this.#open(this.#path, constants.O_RDWR | flags);
+      this.#file = this.#open(this.#path, constants.O_RDWR | flags);
       this.#writable = true;
     } catch (error) {
       if (!isForbidden((error as Error).cause)) throw error;
-      this.main = this.#open(this.#path, constants.O_RDONLY);
+      this.#file = this.#open(this.#path, constants.O_RDONLY);
       this.#writable = false;
     }
     previous?.close();
@@ -240,20 +252,20 @@ export class NodeDisk implements Disk {
   }
 
   #look(): void {
-    const { ino, mtimeNs, mode } = fstatSync(this.main.descriptor, { bigint: true });
+    const { ino, mtimeNs, mode } = fstatSync(this.#file.descriptor, { bigint: true });
     this.#mode = Number(mode) & 0o777;
     this.#seen = {
       inode: ino,
       modified: mtimeNs,
-      counter: readView(this.main, CHANGE_COUNTER, 4).getUint32(0),
+      counter: readView(this.#file, CHANGE_COUNTER, 4).getUint32(0),
     };
   }
 
   #replaceWith(draft: string): void {
     this.#check(true);
-    settleJournal(this.journal, this.main);
+    settleJournal(this.#storedJournal, this.#file);
     syncDirectoryOf(this.#path);
-    const { uid, gid } = fstatSync(this.main.descriptor);
+    const { uid, gid } = fstatSync(this.#file.descriptor);
     try {
       chmodSync(draft, this.#mode);
       chownSync(draft, uid, gid);
@@ -262,7 +274,7 @@ export class NodeDisk implements Disk {
     }
     this.#check(true);
     // Windows cannot replace a file that is open.
-    if (process.platform === 'win32') this.main.close();
+    if (process.platform === 'win32') this.#file.close();
     try {
       renameSync(draft, this.#path);
       syncDirectoryOf(this.#path);

@@ -1,10 +1,7 @@
 import type { DiskFile } from '../paged/disk.js';
 import { readView } from '../paged/journal.js';
-import type { ReadableFile } from '../storage.js';
+import { type Pages, pageSizeOf } from '../paged/pages.js';
 import { HEADER_BYTES } from './control.js';
-
-/** Pages of one size, by their offset in the file. */
-export type Pages = Map<number, Uint8Array>;
 
 /** The length at which the log is folded into the file, and the most that one commit may add to it. */
 export const LOG_BYTES = 1 << 20;
@@ -17,28 +14,6 @@ const CHECKSUM = 1;
 const SALT = 2;
 const PAGE_SIZE = 3;
 const FRAME_HEADER_BYTES = 16;
-
-export function pageSizeOf(pages: Pages): number | undefined {
-  return pages.values().next().value?.length;
-}
-
-/** Reads a file as it would be with `layers` written over it, in order. */
-export function readThrough(file: ReadableFile, layers: Pages[], target: Uint8Array, offset: number): number {
-  const end = offset + target.length;
-  let count = file.read(target, offset);
-  for (const pages of layers) {
-    const pageSize = pageSizeOf(pages);
-    if (!pageSize) continue;
-    for (let at = offset - (offset % pageSize); at < end; at += pageSize) {
-      const part = pages.get(at)?.subarray(Math.max(0, offset - at), end - at);
-      if (!part) continue;
-      const start = Math.max(0, at - offset);
-      target.set(part, start);
-      count = Math.max(count, start + part.length);
-    }
-  }
-  return count;
-}
 
 /** Each frame's checksum builds on the one before, so no frame counts without all the earlier ones. */
 function checksum(words: Int32Array, previous: number): number {

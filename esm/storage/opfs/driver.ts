@@ -1,9 +1,9 @@
 import { SQLiteError } from '../../api/sqlite-error.js';
 import type { Shared } from '../paged/page-file.js';
 import { pagedStorage } from '../paged/paged-storage.js';
+import { overlaid } from '../paged/pages.js';
 import { fileAt } from '../paged/undo-log.js';
 import type { StorageDriver } from '../storage.js';
-import { readThrough } from './commit-log.js';
 import { fail, openDirectory, openFile } from './files.js';
 import { type Address, OpfsDisk, UNDO } from './opfs-disk.js';
 
@@ -44,11 +44,7 @@ export const opfsDriver: StorageDriver = {
       fail(error);
     });
     return {
-      ...fileAt(
-        moment,
-        { ...main, read: (target, offset) => readThrough(main, [logged], target, offset) },
-        undo,
-      ),
+      ...fileAt(moment, overlaid(main, logged), undo),
       close() {
         main.close();
         undo.close();

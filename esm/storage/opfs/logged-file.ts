@@ -1,9 +1,10 @@
 import type { DiskFile } from '../paged/disk.js';
 import { JOURNAL_MAGIC, readView } from '../paged/journal.js';
+import { type Pages, pageSizeOf, readThrough } from '../paged/pages.js';
+import { WriteBuffer } from '../paged/write-buffer.js';
 import type { Journal, MainFile } from '../storage.js';
-import { CommitLog, LOG_BYTES, type Pages, pageSizeOf, readThrough } from './commit-log.js';
+import { CommitLog, LOG_BYTES } from './commit-log.js';
 import { HEADER_BYTES } from './control.js';
-import { WriteBuffer } from './write-buffer.js';
 
 /**
  * A rollback journal is safe from power cuts only with several flushes for each commit. So a small

@@ -1,8 +1,8 @@
 import { Lease } from '../locks/lease.js';
 import { lock } from '../locks/mutex.js';
 import type { Disk, DiskFile, DiskListener, Draft, News } from '../paged/disk.js';
+import type { Pages } from '../paged/pages.js';
 import type { Journal, StorageSettings, Wait } from '../storage.js';
-import type { Pages } from './commit-log.js';
 import { HEADER_BYTES, readHeader, writeHeader } from './control.js';
 import { fail, hasName, type OpfsFile, openDirectory, openFile, whenFree } from './files.js';
 import { LoggedFile } from './logged-file.js';

@@ -2,6 +2,12 @@ import type { Journal, MainFile, Storage, Wait, WritableFile } from '../storage.
 
 export type DiskFile = Required<WritableFile>;
 
+export interface DiskMain extends MainFile {
+  /** Where commits are held back: stores them, or forgets them. */
+  save?(): void;
+  revert?(): void;
+}
+
 /** The tables that one connection wrote between two revisions of the file. */
 export type News = [from: string, to: string, tables: string[] | null];
 
@@ -22,7 +28,7 @@ export interface Draft {
 /** What differs between OPFS and a file system: where the files are, and how they are locked. */
 export interface Disk
   extends Pick<Storage, 'linger' | 'sharing' | 'leased' | 'release' | 'lead' | 'destroy' | 'close'> {
-  readonly main: WritableFile & Partial<MainFile>;
+  readonly main: DiskMain;
   readonly journal: Journal;
   /** Differs whenever `main` has become another file. */
   readonly identity: string;

@@ -9,6 +9,12 @@ export function readView(file: ReadableFile, offset: number, length: number): Da
   return new DataView(bytes.buffer);
 }
 
+export function pageChecksum(page: Uint8Array, nonce: number): number {
+  let sum = nonce;
+  for (let at = page.length - 200; at > 0; at -= 200) sum += page[at];
+  return sum >>> 0;
+}
+
 /** The pages that a rollback would put back. See https://sqlite.org/fileformat2.html#the_rollback_journal */
 export function* journalPages(journal: ReadableFile): Generator<[index: number, page: Uint8Array]> {
   const first = readView(journal, 0, HEADER_BYTES);
@@ -21,9 +27,8 @@ export function* journalPages(journal: ReadableFile): Generator<[index: number, 
     for (let left = header.getUint32(8); left--; offset += pageSize + 8) {
       const record = readView(journal, offset, pageSize + 8);
       const page = new Uint8Array(record.buffer, 4, pageSize);
-      let checksum = header.getUint32(12);
-      for (let at = pageSize - 200; at > 0; at -= 200) checksum += page[at];
-      if (!record.getUint32(0) || checksum >>> 0 !== record.getUint32(pageSize + 4)) return;
+      const checksum = pageChecksum(page, header.getUint32(12));
+      if (!record.getUint32(0) || checksum !== record.getUint32(pageSize + 4)) return;
       yield [record.getUint32(0) - 1, page];
     }
   }

@@ -7,7 +7,7 @@ import { fileAt, type Moment, UndoLog } from './undo-log.js';
 /** What `Snapshot.share` posts to a reader worker. */
 export type Shared<Address = unknown> = [moment: Moment, address: Address];
 
-/** The database file, written in place under SQLite's rollback journal. */
+/** The database file as SQLite uses it, with snapshots of its committed state. */
 export class PageFile implements MainFile {
   readonly journal: Journal;
   /** Set by each commit. */
@@ -58,7 +58,7 @@ export class PageFile implements MainFile {
   endTransaction(committed: boolean): void {
     this.unsaved ||= committed;
     this.#sizeBefore = this.#journalFile = undefined;
-    this.#disk.main.endTransaction?.(committed);
+    this.#disk.main.endTransaction(committed);
   }
 
   snapshot(): Snapshot {

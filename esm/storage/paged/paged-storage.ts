@@ -94,9 +94,12 @@ export function pagedStorage(
     refresh: acquire,
     acquire,
     release: () => disk.release(),
-    // SQLite has stored each commit already, so there is only the news to send, and nothing to revert.
-    save: async tables => announce(tables),
+    async save(tables) {
+      disk.main.save?.();
+      announce(tables);
+    },
     revert() {
+      disk.main.revert?.();
       main.unsaved = false;
     },
     snapshot: () => main.snapshot(),

@@ -52,7 +52,7 @@ export class UndoLog {
 }
 
 /** The file as it was at `moment`. The writer may be at work on another thread. */
-export function fileAt(moment: Moment, main: ReadableFile, undo: ReadableFile): ReadableFile {
+export function fileAt(moment: Moment, main: Pick<ReadableFile, 'read'>, undo: ReadableFile): ReadableFile {
   let [size, pageSize, scanned] = moment;
   const positions = new Map<number, number>();
   return {

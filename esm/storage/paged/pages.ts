@@ -1,0 +1,30 @@
+import type { ReadableFile } from '../storage.js';
+
+/** Pages of one size, by their offset in the file. */
+export type Pages = Map<number, Uint8Array>;
+
+export function pageSizeOf(pages: Pages): number | undefined {
+  return pages.values().next().value?.length;
+}
+
+/** Reads a file as it would be with `layers` written over it, in order. */
+export function readThrough(file: ReadableFile, layers: Pages[], target: Uint8Array, offset: number): number {
+  const end = offset + target.length;
+  let count = file.read(target, offset);
+  for (const pages of layers) {
+    const pageSize = pageSizeOf(pages);
+    if (!pageSize) continue;
+    for (let at = offset - (offset % pageSize); at < end; at += pageSize) {
+      const part = pages.get(at)?.subarray(Math.max(0, offset - at), end - at);
+      if (!part) continue;
+      const start = Math.max(0, at - offset);
+      target.set(part, start);
+      count = Math.max(count, start + part.length);
+    }
+  }
+  return count;
+}
+
+export function overlaid(file: ReadableFile, pages: Pages): Pick<ReadableFile, 'read'> {
+  return { read: (target, offset) => readThrough(file, [pages], target, offset) };
+}

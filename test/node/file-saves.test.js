@@ -1,0 +1,98 @@
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { expect } from 'chai';
+import { library, uniqueName } from '../support/modes.js';
+import { itWithShell, shell } from '../support/processes.js';
+
+const CALLS = ['writeSync', 'fdatasyncSync', 'ftruncateSync', 'unlinkSync'];
+const SUMMARY = 'SELECT count(*), sum(round) FROM pages';
+
+describe("a file's saves", () => {
+  const originals = Object.fromEntries(CALLS.map(call => [call, fs[call]]));
+  let name;
+  let db;
+
+  /** Calls `before(call)` ahead of each change to the disk, other than to the lock. */
+  function intercept(before) {
+    let inside = false;
+    for (const call of CALLS) {
+      fs[call] = (...values) => {
+        if (before && !inside && !String(values[0]).includes('-lock')) {
+          inside = true;
+          try {
+            before(call);
+          } finally {
+            inside = false;
+          }
+        }
+        return originals[call](...values);
+      };
+    }
+    if (!before) Object.assign(fs, originals);
+    syncBuiltinESMExports();
+  }
+
+  const insert = () => db.query`INSERT INTO pages VALUES (NULL, 1, randomblob(3000))`;
+  const burst = () => [db.query`UPDATE pages SET round = round + 1`, insert(), insert()];
+
+  beforeEach(async () => {
+    name = uniqueName();
+    db = await library.init({ name });
+    await db.query`CREATE TABLE pages (id INTEGER PRIMARY KEY, round, filler)`;
+    await Promise.all([insert(), insert()]);
+  });
+  afterEach(() => {
+    intercept();
+    return db.close();
+  });
+
+  it('are shared by writes that overlap', async () => {
+    let syncs = 0;
+    intercept(call => {
+      if (call === 'fdatasyncSync') syncs++;
+    });
+    await Promise.all(Array.from({ length: 300 }, insert));
+    expect(syncs).to.be.within(3, 300);
+    expect((await db.execute(SUMMARY)).rows).to.eql([[302, 302]]);
+  });
+
+  itWithShell('leave a file that the sqlite3 shell recovers, at whichever step they stop', async () => {
+    const copies = [];
+    intercept(() => {
+      copies.push(uniqueName());
+      for (const suffix of ['', '-journal']) {
+        if (fs.existsSync(name + suffix)) fs.copyFileSync(name + suffix, copies.at(-1) + suffix);
+      }
+    });
+    await db.execute(`UPDATE pages SET round = 2; INSERT INTO pages VALUES (NULL, 1, randomblob(9000))`);
+    intercept();
+    expect(copies.length).to.be.above(8);
+    for (const copy of copies) expect(shell(copy, 'PRAGMA integrity_check', SUMMARY)).to.equal('ok\n2|2');
+    expect(shell(name, SUMMARY)).to.equal('3|5');
+  });
+
+  for (const large of [false, true]) {
+    it(`keep just the acknowledged writes when the disk is full${large ? ', around a large one' : ''}`, async () => {
+      let expected = (await db.execute(SUMMARY)).rows[0];
+      let failures = 0;
+      for (const step of large ? [1, 4, 6, 12, 16, 200] : [1, 2, 3, 4, 5, 7, 9, 11]) {
+        let calls = 0;
+        intercept(() => {
+          if (++calls === step) throw Object.assign(new Error('no space left on device'), { code: 'ENOSPC' });
+        });
+        const writes = burst();
+        if (large) writes.push(db.query`INSERT INTO pages VALUES (NULL, 1, zeroblob(1500000))`, insert());
+        const outcomes = await Promise.allSettled(writes);
+        intercept();
+        outcomes.forEach(({ reason }, index) => {
+          const [count, sum] = expected;
+          if (reason) expect(reason.code, `failure ${++failures}`).to.equal('STORAGE_FULL');
+          else expected = index === 0 ? [count, sum + count] : [count + 1, sum + 1];
+        });
+        expect((await db.execute(SUMMARY)).rows, `step ${step}`).to.eql([expected]);
+        expect((await db.execute('PRAGMA integrity_check')).rows).to.eql([['ok']]);
+      }
+      expect(failures).to.be.above(3);
+    });
+  }
+});
