@@ -1,5 +1,5 @@
 import { readFileSync, rmSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { posix, resolve } from 'node:path';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
 import typescript from '@rollup/plugin-typescript';
 import { minify as swcMinify } from '@swc/core';
@@ -40,7 +40,8 @@ const compile = {
         compiled.set(id, { code, map: this.getCombinedSourcemap() });
       },
       generateBundle(_options, bundle) {
-        for (const file of Object.keys(bundle)) if (!file.endsWith('.d.ts')) delete bundle[file];
+        const kept = publicDeclarations(bundle);
+        for (const file of Object.keys(bundle)) if (!kept.has(file)) delete bundle[file];
         const notices = Object.entries(NOTICES).map(
           ([name, file]) => `${name}\n\n${readFileSync(`node_modules/${name}/${file}`, 'utf8').trim()}\n`,
         );
@@ -50,6 +51,18 @@ const compile = {
     },
   ],
 };
+
+/** The declaration files that `exports` names, and all that those import. */
+function publicDeclarations(bundle) {
+  const targets = Object.values(JSON.parse(readFileSync('package.json', 'utf8')).exports);
+  const files = new Set(targets.flatMap(({ types }) => (types ? posix.relative('dist', types) : [])));
+  for (const file of files) {
+    for (const [, path] of String(bundle[file].source).matchAll(/['"](\.\.?\/[^'"]+)\.js['"]/g)) {
+      files.add(posix.join(file, '..', `${path}.d.ts`));
+    }
+  }
+  return files;
+}
 
 /** `linked` maps modules that are files of their own in dist/ to their paths. */
 function fromCompiled(linked = {}) {

@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import type { DatabaseSource } from './options.js';
 import type { Bindable, Fragment, Row, SQLValue, SqlTag, TagArguments } from './values.js';
 

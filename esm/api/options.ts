@@ -46,10 +46,13 @@ export interface Options {
   progress?: (progress: Progress) => void;
 }
 
+/** A `Worker`, named so that a project without the DOM's types still compiles. */
+type PlatformWorker = typeof globalThis extends { Worker: { prototype: infer W } } ? W : object;
+
 /** Options of `SQLiteWorker`. */
 export interface WorkerOptions extends Options {
   /** URL of the worker script, or a function that starts it. Default `worker.js` in `dist`. */
-  worker?: string | URL | (() => Worker);
+  worker?: string | URL | (() => PlatformWorker);
   /** Passed to the `Worker` constructor. */
   credentials?: 'omit' | 'same-origin' | 'include';
   /** Extra workers that serve reads side by side. Default 0. */

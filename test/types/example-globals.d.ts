@@ -5,6 +5,7 @@ type Database = library.Database;
 
 declare global {
   const init: typeof library.init;
+  function importScripts(...urls: string[]): void;
   const sqliteWorker: typeof library.init;
   const SQLiteWorker: typeof library.SQLiteWorker;
   const SQLiteError: typeof library.SQLiteError;

@@ -5,8 +5,8 @@ import { root } from '../support/server.js';
 const FENCE = /^( *)```(\w*).*\n([\s\S]*?)^\1```/gm;
 const MODULE_SCRIPT = /<script type="module">([\s\S]*?)<\/script>/g;
 
-/** A CDN's address of the package, with the path that follows it. */
-export const CDN_ADDRESS = /https:\/\/[^'"`\s]*?\/sqlite-keep(?:@[\w.^~-]+)?(\/[\w./-]*)?/g;
+/** A quoted URL of the package, with the path that follows it. */
+export const CDN_ADDRESS = /(?<=['"])(?:https:\/\/[^'"\s]*?)?\/sqlite-keep(?:@[\w.^~-]+)?(\/[\w./-]*)?/g;
 
 /** The README and every page of the manual. */
 export function manualPages() {
