@@ -44,6 +44,8 @@ export class Queries {
     const { readers, session } = this.#parts;
     const { functions } = session.profile;
     const name = definition.name.toLowerCase();
+    // SQLite refuses to replace a function while any statement is open.
+    session.connection.forgetStatements();
     if (definition.kind === 'callback') {
       const body = (...args: unknown[]): void => session.effects.add({ id, args: args as SQLValue[] });
       functions.define({ ...definition, body }, session.connection.handle);
@@ -52,7 +54,6 @@ export class Queries {
       functions.define(toSQLFunction(definition), session.connection.handle);
       readers.define(definition);
     }
-    session.connection.forgetStatements();
   }
 
   #offload({ signal, arrivedAt }: Job, call: RunCall): Detached | Promise<unknown> | undefined {

@@ -198,7 +198,11 @@ export class Scheduler {
       failed: error => {
         if (lostWithSave) this.#reply(job, true, error);
         // It changed nothing, but what it saw has been undone.
-        else if (!commit && job.request.scope === TOP_SCOPE && /^(run|batch|begin)$/.test(job.request.call.op)) {
+        else if (
+          !commit &&
+          job.request.scope === TOP_SCOPE &&
+          /^(run|batch|begin)$/.test(job.request.call.op)
+        ) {
           this.#retries.push(job);
         } else stored();
       },

@@ -18,6 +18,8 @@ export interface Profile {
 }
 
 const MOST_CACHED_STATEMENTS = 128;
+/** Eight times SQLite's default, since a miss here is a call into JavaScript. */
+const CACHE_KIB = 16_000;
 const LONGEST_CACHED_TEXT = 20_000;
 
 /** A SQLite connection with its statement cache, on a file that may change between statements. */
@@ -29,6 +31,8 @@ export class Connection {
   readonly #profile: Profile;
   readonly #cache = new Map<string, Statement>();
   #schemaVersion: SQLValue = null;
+  #holder: Statement | undefined;
+  #readsInARow = 0;
 
   constructor(profile: Profile, files: Files, maxSize: number, checkWrite: () => void) {
     this.#profile = profile;
@@ -74,7 +78,25 @@ export class Connection {
     }
   }
 
+  /**
+   * Keeps SQLite's read transaction open from one read to the next, which spares it a look at the file
+   * each time. Only for a file whose every outside change is followed by `reload`.
+   */
+  holdRead(): void {
+    if (++this.#readsInARow !== 2) return;
+    this.#holder ??= prepareOne(this.handle, 'SELECT max(rowid) FROM main.sqlite_schema');
+    this.#holder.step();
+  }
+
+  releaseRead(): void {
+    if (this.#readsInARow >= 2) this.#holder?.reset();
+    this.#readsInARow = 0;
+  }
+
   forgetStatements(): void {
+    this.releaseRead();
+    this.#holder?.finalize();
+    this.#holder = undefined;
     for (const statement of this.#cache.values()) statement.finalize();
     this.#cache.clear();
     this.schemaEpoch++;
@@ -95,6 +117,19 @@ export class Connection {
     }
   }
 
+  lastInsertRowid(): number | bigint {
+    const text = 'SELECT last_insert_rowid()';
+    let statement = this.#cache.get(text);
+    if (!statement) {
+      statement = prepareOne(this.handle, text);
+      this.keep(text, statement);
+    }
+    statement.step();
+    const rowid = statement.column(0) as number | bigint;
+    statement.reset();
+    return rowid;
+  }
+
   /** sql.js has no get_autocommit, but BEGIN fails exactly when a transaction is open. */
   probeTransaction(): boolean {
     try {
@@ -108,6 +143,7 @@ export class Connection {
 
   /** Catches up with a file that changed underneath. No statement may be running. */
   reload(replaced: boolean): void {
+    this.releaseRead();
     if (replaced) {
       this.mount.replaced = true;
       this.forgetSchema();
@@ -128,11 +164,6 @@ export class Connection {
     this.rows('PRAGMA writable_schema = RESET');
   }
 
-  applyPragmas(handle: Handle = this.handle): void {
-    for (const text of this.#profile.pragmas.values()) runOnce(handle, text);
-    this.forgetStatements();
-  }
-
   close(): void {
     this.forgetStatements();
     this.handle.close();
@@ -147,7 +178,7 @@ export class Connection {
   }
 
   #open(): Handle {
-    const { engine, bigints, functions } = this.#profile;
+    const { engine, bigints, functions, pragmas } = this.#profile;
     const { mount } = this;
     let handle: Handle | undefined;
     mount.trusted = true;
@@ -156,7 +187,8 @@ export class Connection {
       functions.installIn(handle);
       runOnce(handle, `PRAGMA journal_mode = ${mount.files.journal?.mode ?? 'memory'}`);
       runOnce(handle, `PRAGMA temp_store = ${mount.files.temporary ? 'file' : 'memory'}`);
-      this.applyPragmas(handle);
+      runOnce(handle, `PRAGMA cache_size = -${CACHE_KIB}`);
+      for (const text of pragmas.values()) runOnce(handle, text);
       return handle;
     } catch (error) {
       handle?.close();

@@ -149,7 +149,9 @@ eachMode('files', ({ open }) => {
     const other = await open({ name });
     await db.execute('PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = OFF; PRAGMA temp_store = FILE');
     expect((await db.get`PRAGMA main.journal_mode = OFF`).journal_mode).to.be.oneOf(['memory', 'delete']);
-    await db.execute('BEGIN; UPDATE t SET n = zeroblob(5e6); ROLLBACK; INSERT INTO t VALUES (2)');
+    await db.execute(
+      'PRAGMA cache_size = 10; BEGIN; UPDATE t SET n = zeroblob(5e5); ROLLBACK; INSERT INTO t VALUES (2)',
+    );
     await other.query`INSERT INTO t VALUES (3)`;
     await db.execute('PRAGMA page_size = 1024; VACUUM');
     await other.query`INSERT INTO t VALUES (4)`;
@@ -169,7 +171,7 @@ eachMode('files', ({ open }) => {
   });
 
   it('refuses what would pass maxSize, unread where its length is known', async () => {
-    const db = await open({ database: await makeFile(), maxSize: 100_000 });
+    const db = await open({ database: await makeFile(), maxSize: 100_000, pragmas: { cache_size: 100 } });
     let pulled = 0;
     const endless = () =>
       new ReadableStream({ pull: stream => stream.enqueue(new Uint8Array(++pulled)) }, { highWaterMark: 0 });

@@ -176,8 +176,9 @@ eachMode('transactions', ({ open }) => {
     });
 
     it('is never stored or exported before its commit, even once it outgrows the cache', async () => {
+      await db.query`PRAGMA cache_size = 10`;
       await db.execute(
-        'INSERT INTO t VALUES (1); BEGIN; UPDATE t SET n = 2; CREATE TABLE big AS SELECT zeroblob(5e6)',
+        'INSERT INTO t VALUES (1); BEGIN; UPDATE t SET n = 2; CREATE TABLE big AS SELECT zeroblob(5e5)',
       );
       await db.flush();
       const exported = await open({ database: await db.export() });

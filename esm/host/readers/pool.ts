@@ -118,7 +118,7 @@ export class ReaderPool {
     const session = this.#session;
     const { generation, profile } = session;
     const cancel = (): void => this.#end(reader, signal?.reason);
-    const lastInsertRowid = session.lastInsertRowid();
+    const lastInsertRowid = session.connection.lastInsertRowid();
     const { sent } = reader;
     const setup = JSON.stringify([this.#definitionCount, ...profile.pragmas.values()]);
     reader.busySince = performance.now();

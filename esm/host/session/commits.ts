@@ -42,6 +42,10 @@ export class Commits {
     if (!this.#effects.transaction) this.#definitions = undefined;
     if (!stored && !effects) return undefined;
 
+    const only = effects?.length === 1 ? effects[0] : undefined;
+    if (stored && !before && only && 'writes' in only && only.writes.size > 0) {
+      return { stored, tables: only.writes, privateTables: only.privateWrites, callbacks: [] };
+    }
     const commit: Commit = { stored, tables: new Set(), privateTables: new Set(), callbacks: [] };
     for (const effect of effects ?? []) {
       if ('args' in effect) commit.callbacks.push(effect);

@@ -112,6 +112,7 @@ export class Session {
   /** Runs a transaction statement of the library's own. */
   control(control: TransactionControl): void {
     const verb = control.action === 'rollbackTo' ? 'rollback to' : control.action;
+    this.connection.releaseRead();
     try {
       this.connection.rows('name' in control ? `${verb} "${control.name.replaceAll('"', '""')}"` : verb);
     } catch (error) {
@@ -146,11 +147,6 @@ export class Session {
     this.connection.reload(replaced);
   }
 
-  lastInsertRowid(): number | bigint {
-    const [[rowid]] = this.connection.rows('SELECT last_insert_rowid()') as [number | bigint][];
-    return this.profile.bigints ? BigInt(rowid) : rowid;
-  }
-
   #demandLease(): void {
     if (!this.#storage.leased && !this.readOnly) throw LEASE_NEEDED;
   }
@@ -159,6 +155,7 @@ export class Session {
     const { connection, effects } = this;
     const { transaction, depth } = effects;
     const binder = new Binder(values);
+    connection.releaseRead();
     const script = new Script(connection.handle, text);
     let result = NO_RESULT;
     try {
@@ -191,6 +188,8 @@ export class Session {
   #runStatement(statement: Statement, values: readonly SQLValue[], shape: Shape | undefined): Result {
     const { connection, effects } = this;
     const { kind } = statement;
+    if (kind === 'read' && !this.#storage.readsNeedLease && !this.inTransaction) connection.holdRead();
+    else connection.releaseRead();
     const plan =
       kind === 'write' || kind === 'with' || kind === 'transaction'
         ? this.planner.plan(statement)
@@ -233,7 +232,7 @@ export class Session {
     else if (kind === 'pragma') this.#afterPragma(statement);
     this.#finishStatement(statement, values, start);
     if (shape === 'query' || shape === 'execute')
-      return { ...result, changes, lastInsertRowid: this.lastInsertRowid() };
+      return { ...result, changes, lastInsertRowid: connection.lastInsertRowid() };
     return shape === undefined && changes > 0 ? { ...result, changes } : result;
   }
 

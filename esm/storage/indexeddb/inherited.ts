@@ -8,10 +8,7 @@ const STORE = 'sqlite';
 const KEY = 'buffer';
 
 /** Runs `work` if sqlite-worker's store exists. It never creates the database, which is not ours. */
-async function withStore<T>(
-  name: string,
-  work: (use: UseStore) => Promise<T>,
-): Promise<T | undefined> {
+async function withStore<T>(name: string, work: (use: UseStore) => Promise<T>): Promise<T | undefined> {
   let absent = false;
   let database: IDBDatabase | undefined;
   try {
@@ -23,8 +20,7 @@ async function withStore<T>(
     });
     database = opened;
     if (!opened.objectStoreNames.contains(STORE)) return undefined;
-    return await work(
-      async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)));
+    return await work(async (mode, callback) => callback(opened.transaction(STORE, mode).objectStore(STORE)));
   } catch (error) {
     if (absent) return undefined;
     throw storageError(error);
