@@ -67,7 +67,11 @@ export class Tab {
 
   /** Waits until no connection of the origin holds a write lock: all is saved, and none is kept for a next call. */
   idle() {
-    const free = async () => (await navigator.locks.query()).held.every(lock => lock.mode === 'shared');
+    const free = async () => {
+      const { held } = await navigator.locks.query();
+      // A worker holds a lock of its own for as long as it lives.
+      return held.every(({ mode, name }) => mode === 'shared' || name.startsWith('sqlite-keep-worker:'));
+    };
     return until(() => this.run(free));
   }
 
