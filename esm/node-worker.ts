@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads';
-import { nodePlatform } from './host/node-platform.js';
+import { nodePlatform } from './host/platform/node.js';
 import { serve } from './transport/serve.js';
 
 parentPort?.on(

@@ -2,7 +2,7 @@ import type { Database } from './api/database.js';
 import type { Options, WorkerOptions } from './api/options.js';
 import { openDatabase } from './client/open.js';
 import { startHost } from './host/host.js';
-import { nodePlatform } from './host/node-platform.js';
+import { nodePlatform } from './host/platform/node.js';
 import { wasmBeside as wasm } from './setups/beside.js';
 import { constructible, type WorkerOpener } from './setups/openers.js';
 import { inThread } from './transport/in-thread.js';

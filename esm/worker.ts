@@ -1,4 +1,4 @@
-import { browserPlatform } from './host/browser-platform.js';
+import { browserPlatform } from './host/platform/browser.js';
 import { hasWebLocks, webLock } from './storage/locks/mutex.js';
 import { serve } from './transport/serve.js';
 

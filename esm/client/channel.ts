@@ -8,7 +8,7 @@ import {
   type ToHost,
 } from '../protocol/messages.js';
 import { Outbox } from '../protocol/outbox.js';
-import type { Link } from './runtime.js';
+import type { Link } from '../transport/link.js';
 
 interface Pending {
   resolve(value: never): void;

@@ -1,11 +1,11 @@
 import type { Options, Progress } from '../api/options.js';
 import { closedError, fromFailure, toFailure } from '../protocol/failure.js';
 import type { HostEvent, Piece, Question, Settings } from '../protocol/messages.js';
+import type { Link, Reader, Runtime } from '../transport/link.js';
 import { Channel } from './channel.js';
 import { checkFunction } from './check.js';
 import { Events } from './events.js';
 import { Functions } from './functions.js';
-import type { Link, Reader, Runtime } from './runtime.js';
 import { Source } from './sources.js';
 import { Watches } from './watch.js';
 

@@ -2,11 +2,11 @@ import type { Database } from '../api/database.js';
 import type { WorkerOptions } from '../api/options.js';
 import { closedError } from '../protocol/failure.js';
 import { TOP_SCOPE } from '../protocol/messages.js';
+import { type Connect, inDist, type Runtime } from '../transport/link.js';
 import { check } from './check.js';
 import { raw, sql } from './fragment.js';
 import { Handle } from './handle.js';
 import { createQueries } from './queries.js';
-import { type Connect, inDist, type Runtime } from './runtime.js';
 import { toPragmas, toSettings } from './settings.js';
 import { streamFile } from './stream.js';
 

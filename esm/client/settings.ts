@@ -1,7 +1,7 @@
 import type { WorkerOptions } from '../api/options.js';
 import type { Settings } from '../protocol/messages.js';
+import type { Runtime } from '../transport/link.js';
 import { amount, check, checkFunction, isRecord, oneOf } from './check.js';
-import type { Runtime } from './runtime.js';
 
 const MOST_READERS = 64;
 

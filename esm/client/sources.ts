@@ -4,8 +4,8 @@ import { withDeadline } from '../protocol/deadline.js';
 import { messageOf } from '../protocol/failure.js';
 import { type Piece, STALL_MS } from '../protocol/messages.js';
 import { copyBytes, isBytes } from '../protocol/values.js';
+import type { Runtime } from '../transport/link.js';
 import { check } from './check.js';
-import type { Runtime } from './runtime.js';
 
 const PIECE_SIZE = 1 << 22;
 

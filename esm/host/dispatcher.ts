@@ -3,13 +3,13 @@ import { type Notice, type Request, type Settings, TOP_SCOPE } from '../protocol
 import type { ExternalChange } from '../storage/storage.js';
 import type { Caller } from './caller.js';
 import { readWhole } from './files/receive.js';
-import { Detached, type Job, type Task } from './job.js';
 import { Lifetime } from './lifetime.js';
 import type { Opened } from './open.js';
 import { Parts } from './parts.js';
-import type { Platform } from './platform.js';
+import type { Platform } from './platform/platform.js';
 import { Queries } from './queries.js';
 import { Scheduler } from './scheduler.js';
+import { Detached, type Job, type Task } from './turns/job.js';
 
 /** A `watch` is answered only when it ends. */
 const unanswered = (): Detached => new Detached(new Promise(() => {}));

@@ -2,7 +2,7 @@ import type { Post, Settings, ToClient, ToHost } from '../protocol/messages.js';
 import { Caller } from './caller.js';
 import { Dispatcher } from './dispatcher.js';
 import { open } from './open.js';
-import type { Platform } from './platform.js';
+import type { Platform } from './platform/platform.js';
 
 /** Serves one handle. Its first call is `open`; `post` reaches the client, in this thread or another. */
 export function startHost(platform: Platform, post: Post<ToClient>, inWorker = false): Post<ToHost> {

@@ -2,9 +2,9 @@ import { SQLiteError } from '../api/sqlite-error.js';
 import { closedError, toFailure } from '../protocol/failure.js';
 import { TOP_SCOPE } from '../protocol/messages.js';
 import { pull, receive } from './files/receive.js';
-import type { Job } from './job.js';
 import type { Parts } from './parts.js';
 import type { Scheduler } from './scheduler.js';
+import type { Job } from './turns/job.js';
 
 /** What replaces, undoes or ends a handle's database as a whole. */
 export class Lifetime {

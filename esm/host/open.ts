@@ -4,8 +4,8 @@ import { Functions } from '../sqlite/functions.js';
 import type { Storage, StorageListener } from '../storage/storage.js';
 import type { Caller } from './caller.js';
 import { once, pull, receive } from './files/receive.js';
-import { loadEngine } from './load-engine.js';
-import type { Platform } from './platform.js';
+import { loadEngine } from './platform/load-engine.js';
+import type { Platform } from './platform/platform.js';
 import { Session } from './session/session.js';
 
 export interface Opened {

@@ -1,15 +1,15 @@
 import type { Settings } from '../protocol/messages.js';
 import type { Snapshot, Storage } from '../storage/storage.js';
-import { Access } from './access.js';
-import { Announcer } from './announcer.js';
 import type { Caller } from './caller.js';
-import { Cursors } from './cursors.js';
+import { Announcer } from './live/announcer.js';
 import type { Opened } from './open.js';
-import type { Platform } from './platform.js';
+import type { Platform } from './platform/platform.js';
 import { ReaderPool } from './readers/pool.js';
-import { Saver } from './saver.js';
+import { Cursors } from './session/cursors.js';
 import type { Session } from './session/session.js';
 import { Transactions } from './session/transactions.js';
+import { Access } from './turns/access.js';
+import { Saver } from './turns/saver.js';
 
 export interface PartsListener {
   /** There may be something to do. */

@@ -1,8 +1,8 @@
 import type { SQLValue } from '../api/values.js';
 import type { Definition, Portion, RunCall } from '../protocol/messages.js';
-import { Detached, type Job, Postponed, type Task } from './job.js';
 import type { Parts } from './parts.js';
 import { toSQLFunction } from './session/definitions.js';
+import { Detached, type Job, Postponed, type Task } from './turns/job.js';
 
 /** Decides where a statement runs: on the handle's connection, on a snapshot, or in a reader worker. */
 export class Queries {

@@ -2,10 +2,10 @@ import { SQLiteError } from '../api/sqlite-error.js';
 import { closedError, finishedError } from '../protocol/failure.js';
 import { type Request, TOP_SCOPE } from '../protocol/messages.js';
 import { LEASE_NEEDED } from '../sqlite/mount.js';
-import { Detached, type Job, type Needs, Postponed, type Task, type Ticket } from './job.js';
 import type { Parts } from './parts.js';
-import type { Timer } from './platform.js';
-import { Queue } from './queue.js';
+import type { Timer } from './platform/platform.js';
+import { Detached, type Job, type Needs, Postponed, type Task, type Ticket } from './turns/job.js';
+import { Queue } from './turns/queue.js';
 
 /** Calls awaited in a loop never leave the microtask queue, which would starve timers and storage. */
 const SLICE_MS = 10;

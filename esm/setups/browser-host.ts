@@ -1,5 +1,5 @@
-import { browserPlatform } from '../host/browser-platform.js';
 import { startHost } from '../host/host.js';
+import { browserPlatform } from '../host/platform/browser.js';
 import type { StartHost } from '../protocol/messages.js';
 
 export const start: StartHost = post => startHost(browserPlatform, post);

@@ -1,4 +1,4 @@
-import type { Runtime } from '../client/runtime.js';
+import type { Runtime } from './link.js';
 
 export const browserRuntime: Runtime = {
   defaultStorage: 'indexeddb',

@@ -1,9 +1,9 @@
 import type { WorkerOptions } from '../api/options.js';
-import { inDist } from '../client/runtime.js';
 import { withDeadline } from '../protocol/deadline.js';
 import { messageOf } from '../protocol/failure.js';
 import { STALL_MS } from '../protocol/messages.js';
 import { browserRuntime } from './browser-runtime.js';
+import { inDist } from './link.js';
 import { type Spawn, workerError } from './thread.js';
 import { HELLO, READY } from './wire.js';
 

@@ -1,5 +1,5 @@
-import type { Connect } from '../client/runtime.js';
 import type { StartHost } from '../protocol/messages.js';
+import type { Connect } from './link.js';
 
 /** A host in the caller's own thread: the same messages, handed over without a copy. */
 export function inThread(loadHost: () => StartHost | Promise<StartHost>): Connect {

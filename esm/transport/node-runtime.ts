@@ -4,8 +4,8 @@ import process from 'node:process';
 import { Readable } from 'node:stream';
 import { clearInterval, setInterval } from 'node:timers';
 import { pathToFileURL } from 'node:url';
-import type { Runtime } from '../client/runtime.js';
 import { LONGEST_DELAY } from '../protocol/deadline.js';
+import type { Runtime } from './link.js';
 
 const leaving = new Set<() => void>();
 

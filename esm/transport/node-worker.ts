@@ -1,8 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import type { WorkerOptions } from '../api/options.js';
-import { inDist } from '../client/runtime.js';
 import { deadline } from '../protocol/deadline.js';
 import { messageOf } from '../protocol/failure.js';
+import { inDist } from './link.js';
 import { nodeRuntime } from './node-runtime.js';
 import { type Spawn, workerError } from './thread.js';
 import { HELLO, READY } from './wire.js';

@@ -1,5 +1,5 @@
 import { startHost } from '../host/host.js';
-import type { Platform } from '../host/platform.js';
+import type { Platform } from '../host/platform/platform.js';
 import { serveReads } from '../host/readers/reader.js';
 import { messageOf } from '../protocol/failure.js';
 import type { Post, ToClient } from '../protocol/messages.js';

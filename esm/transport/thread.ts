@@ -1,5 +1,5 @@
 import { SQLiteError } from '../api/sqlite-error.js';
-import type { Connect } from '../client/runtime.js';
+import type { Connect } from './link.js';
 import { decodeReplies, encodeRequests, type Wire } from './wire.js';
 
 /** A worker that has started and said that it is ours. */

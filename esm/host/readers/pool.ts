@@ -3,7 +3,7 @@ import { closedError, fromFailure } from '../../protocol/failure.js';
 import type { Result, RunCall, Settings } from '../../protocol/messages.js';
 import type { Snapshot } from '../../storage/storage.js';
 import type { Caller } from '../caller.js';
-import { idleTimer, type Timer } from '../platform.js';
+import { idleTimer, type Timer } from '../platform/platform.js';
 import type { CodeDefinition } from '../session/definitions.js';
 import type { Session } from '../session/session.js';
 import { RemoteReader } from './remote-reader.js';

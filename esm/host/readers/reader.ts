@@ -4,7 +4,7 @@ import { Connection, type Profile } from '../../sqlite/connection.js';
 import { prepareOne } from '../../sqlite/script.js';
 import type { ReadableFile, SharedFile } from '../../storage/storage.js';
 import { createProfile } from '../open.js';
-import type { Platform } from '../platform.js';
+import type { Platform } from '../platform/platform.js';
 import { Binder } from '../session/binder.js';
 import { type CodeDefinition, toSQLFunction } from '../session/definitions.js';
 import { reworded, withoutValues } from '../session/errors.js';

@@ -1,7 +1,7 @@
-import { LONGEST_DELAY } from '../protocol/deadline.js';
-import type { Settings } from '../protocol/messages.js';
-import type { Storage } from '../storage/storage.js';
-import { idleTimer, type Timer } from './platform.js';
+import { LONGEST_DELAY } from '../../protocol/deadline.js';
+import type { Settings } from '../../protocol/messages.js';
+import type { Storage } from '../../storage/storage.js';
+import { idleTimer, type Timer } from '../platform/platform.js';
 
 /** Something that waits until the commits before it are stored. */
 export interface Waiter {

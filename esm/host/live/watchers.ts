@@ -1,10 +1,10 @@
-import type { SQLValue } from '../api/values.js';
-import { CellReader } from '../protocol/cells.js';
-import type { Result } from '../protocol/messages.js';
-import { SCHEMA_TABLE } from '../sqlite/planner.js';
-import type { Caller } from './caller.js';
-import type { Timer } from './platform.js';
-import type { Session } from './session/session.js';
+import type { SQLValue } from '../../api/values.js';
+import { CellReader } from '../../protocol/cells.js';
+import type { Result } from '../../protocol/messages.js';
+import { SCHEMA_TABLE } from '../../sqlite/planner.js';
+import type { Caller } from '../caller.js';
+import type { Timer } from '../platform/platform.js';
+import type { Session } from '../session/session.js';
 
 interface Watcher {
   id: number;

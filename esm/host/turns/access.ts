@@ -1,8 +1,8 @@
-import { SQLiteError } from '../api/sqlite-error.js';
-import { busyError } from '../storage/locks/lease.js';
-import type { Storage } from '../storage/storage.js';
+import { SQLiteError } from '../../api/sqlite-error.js';
+import { busyError } from '../../storage/locks/lease.js';
+import type { Storage } from '../../storage/storage.js';
+import { idleTimer, type Timer } from '../platform/platform.js';
 import type { Needs, Ticket } from './job.js';
-import { idleTimer, type Timer } from './platform.js';
 import type { Saver } from './saver.js';
 
 /** Long enough for an idle connection to hand the lease over. */

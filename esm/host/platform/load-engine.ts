@@ -1,8 +1,8 @@
-import { SQLiteError } from '../api/sqlite-error.js';
-import { withDeadline } from '../protocol/deadline.js';
-import { messageOf } from '../protocol/failure.js';
-import { STALL_MS } from '../protocol/messages.js';
-import { type Engine, startEngine } from '../sqlite/engine.js';
+import { SQLiteError } from '../../api/sqlite-error.js';
+import { withDeadline } from '../../protocol/deadline.js';
+import { messageOf } from '../../protocol/failure.js';
+import { STALL_MS } from '../../protocol/messages.js';
+import { type Engine, startEngine } from '../../sqlite/engine.js';
 import type { Platform } from './platform.js';
 
 const loading = new Map<string, Promise<Engine>>();

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
-import { SQLiteError } from '../api/sqlite-error.js';
-import { memoryDriver } from '../storage/memory/driver.js';
-import { fileDriver } from '../storage/node/driver.js';
+import { SQLiteError } from '../../api/sqlite-error.js';
+import { memoryDriver } from '../../storage/memory/driver.js';
+import { fileDriver } from '../../storage/node/driver.js';
 import type { Platform } from './platform.js';
 
 export const nodePlatform: Platform = {

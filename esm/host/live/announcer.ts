@@ -1,13 +1,13 @@
-import { SQLiteError } from '../api/sqlite-error.js';
-import { LONGEST_DELAY } from '../protocol/deadline.js';
-import type { Settings } from '../protocol/messages.js';
-import type { Snapshot } from '../storage/storage.js';
-import type { Caller } from './caller.js';
-import { readWhole } from './files/receive.js';
-import type { Chore } from './job.js';
-import { idleTimer, type Timer } from './platform.js';
-import type { Commit } from './session/commits.js';
-import type { Session } from './session/session.js';
+import { SQLiteError } from '../../api/sqlite-error.js';
+import { LONGEST_DELAY } from '../../protocol/deadline.js';
+import type { Settings } from '../../protocol/messages.js';
+import type { Snapshot } from '../../storage/storage.js';
+import type { Caller } from '../caller.js';
+import { readWhole } from '../files/receive.js';
+import { idleTimer, type Timer } from '../platform/platform.js';
+import type { Commit } from '../session/commits.js';
+import type { Session } from '../session/session.js';
+import type { Chore } from '../turns/job.js';
 import { Watchers } from './watchers.js';
 
 /** Hints can be lost, as when a tab dies right after a save, so a listening handle also looks by itself. */

@@ -1,5 +1,5 @@
-import type { StorageKind } from '../api/options.js';
-import type { StorageDriver } from '../storage/storage.js';
+import type { StorageKind } from '../../api/options.js';
+import type { StorageDriver } from '../../storage/storage.js';
 
 /** What a host needs from a browser or from Node. */
 export interface Platform {

@@ -1,4 +1,4 @@
-import { TOP_SCOPE } from '../protocol/messages.js';
+import { TOP_SCOPE } from '../../protocol/messages.js';
 import type { Job } from './job.js';
 
 class Scope {

@@ -1,7 +1,7 @@
-import { SQLiteError } from '../api/sqlite-error.js';
-import { indexedDBDriver } from '../storage/indexeddb/driver.js';
-import { memoryDriver } from '../storage/memory/driver.js';
-import { opfsDriver } from '../storage/opfs/driver.js';
+import { SQLiteError } from '../../api/sqlite-error.js';
+import { indexedDBDriver } from '../../storage/indexeddb/driver.js';
+import { memoryDriver } from '../../storage/memory/driver.js';
+import { opfsDriver } from '../../storage/opfs/driver.js';
 import type { Platform } from './platform.js';
 
 let channel: MessageChannel | undefined;

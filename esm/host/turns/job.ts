@@ -1,4 +1,4 @@
-import type { Request } from '../protocol/messages.js';
+import type { Request } from '../../protocol/messages.js';
 
 /** What must hold when a job's work starts. */
 export interface Needs {
