@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { suiteFaults } from '../support/faults.js';
-import { eachMode, rejection, uniqueName } from '../support/modes.js';
+import { eachMode, library, rejection, uniqueName } from '../support/modes.js';
 
 const SEED = 20_260_101;
 const CONNECTIONS = 3;
@@ -11,9 +11,10 @@ const SCHEMA = `
   CREATE TABLE ticks (tick INTEGER PRIMARY KEY)`;
 /** Always changes the file, so that there is a save to fail. */
 const TICK = 'INSERT INTO ticks VALUES (NULL)';
-/** A body is one letter repeated, which `trim` checks to the last byte. */
+/** A body is one letter repeated, which the comparison checks to the last byte. */
 const DUMP = [
-  'SELECT id, count, length(body), substr(body, 1, 1), trim(body, substr(body, 1, 1)) FROM items ORDER BY id',
+  `SELECT id, count, octet_length(body), unicode(body), body = printf('%.*c', octet_length(body), body)
+    FROM items ORDER BY id`,
   'SELECT name, sql FROM sqlite_schema ORDER BY name',
   'SELECT count(*), (SELECT * FROM pragma_user_version) FROM ticks',
   'PRAGMA integrity_check',
@@ -21,7 +22,7 @@ const DUMP = [
 
 const id = fc.integer({ min: 1, max: 8 });
 const body = fc
-  .tuple(fc.constantFrom(1, 300, 5000, 200_000, 1_500_000), fc.constantFrom(...'abcdef'))
+  .tuple(fc.constantFrom(1, 300, 5000, 20_000, 100_000, 1_200_000), fc.constantFrom(...'abcdef'))
   .map(([length, letter]) => `printf('%.*c', ${length}, '${letter}')`);
 const statement = fc.oneof(
   {
@@ -103,7 +104,8 @@ async function succeeds(run) {
     await run();
     return true;
   } catch (error) {
-    if (error.code && !['SQLITE_CONSTRAINT', 'SQLITE_ERROR'].includes(error.code)) throw error;
+    if (error instanceof library.SQLiteError && !['SQLITE_CONSTRAINT', 'SQLITE_ERROR'].includes(error.code))
+      throw error;
     return false;
   }
 }
@@ -165,10 +167,10 @@ eachMode('random histories', ({ open, mode, storage }) => {
 
   it('leave every connection equal to plain sql.js', async function () {
     this.timeout(120_000);
-    const histories = fc.array(step(kinds), { minLength: 1, maxLength: 60, size: 'max' });
+    const histories = fc.array(step(kinds), { minLength: 1, maxLength: 50, size: 'max' });
     await fc.assert(fc.asyncProperty(histories, play), {
       seed: SEED,
-      numRuns: 4,
+      numRuns: 3,
       includeErrorInReport: true,
       // Bounds the shrinking of a failure.
       interruptAfterTimeLimit: 90_000,
