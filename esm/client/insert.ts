@@ -14,7 +14,7 @@ interface Slice {
   endRow: number;
 }
 
-const SLICE = { rows: 2000, bytes: 1 << 22 };
+const SLICE = { rows: 2000, bytes: 1 << 22, ms: 50 };
 
 /** Turns rows into statements. A row names only its own keys, so the other columns take their defaults. */
 class Slicer {
@@ -69,7 +69,13 @@ async function* slice(
   slicer: Slicer,
 ): AsyncGenerator<Slice> {
   if (Symbol.asyncIterator in rows) {
-    for await (const row of rows) if (slicer.add(row)) yield slicer.take();
+    let since = performance.now();
+    for await (const row of rows) {
+      // To the calls that wait, a slow source must not look like a stuck one.
+      if (!slicer.add(row) && performance.now() - since < SLICE.ms) continue;
+      yield slicer.take();
+      since = performance.now();
+    }
   } else if (Array.isArray(rows)) {
     // An array is captured whole, as it may change once the call has returned.
     const slices: Slice[] = [];

@@ -62,6 +62,7 @@ export async function runTransaction<T>(
         `The transaction took longer than its timeout of ${timeout} ms, and was rolled back`,
       ),
     );
+  const expiresAt = performance.now() + timeout;
   const timer = timeout <= LONGEST_DELAY ? setTimeout(expire, timeout) : undefined;
   const stopListening = signal && onAbort(signal, () => interrupt(signal.reason));
   const stopWatching = (): void => {
@@ -74,6 +75,9 @@ export async function runTransaction<T>(
   try {
     signal?.throwIfAborted();
     const result = await Promise.race([interruption, work({ channel, scope, signal })]);
+    // Work that blocked the thread gave the timer no turn.
+    if (performance.now() > expiresAt) expire();
+    if (interrupted) await interruption;
     // From here on only the host can tell whether it committed.
     stopWatching();
     await channel.call({ op: 'finish', commit: true }, scope, signal);

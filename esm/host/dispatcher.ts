@@ -1,5 +1,5 @@
 import { closedError, fromFailure } from '../protocol/failure.js';
-import { type Notice, type Request, type Settings, TOP_SCOPE } from '../protocol/messages.js';
+import type { Notice, Request, Settings } from '../protocol/messages.js';
 import type { ExternalChange } from '../storage/storage.js';
 import type { Caller } from './caller.js';
 import { readWhole } from './files/receive.js';
@@ -10,9 +10,6 @@ import type { Platform } from './platform/platform.js';
 import { Queries } from './queries.js';
 import { Scheduler } from './scheduler.js';
 import { Detached, type Job, type Task } from './turns/job.js';
-
-/** A `watch` is answered only when it ends. */
-const unanswered = (): Detached => new Detached(new Promise(() => {}));
 
 /** Says what each message to an open handle does. */
 export class Dispatcher {
@@ -37,8 +34,8 @@ export class Dispatcher {
   }
 
   request(request: Request): void {
-    const { caller, cursors } = this.parts;
-    const { id, call } = request;
+    const { caller } = this.parts;
+    const { id } = request;
     if (this.lifetime.closed) return;
     const work = this.#outOfTurn(request);
     if (work) {
@@ -46,9 +43,7 @@ export class Dispatcher {
         value => caller.resolve(id, value),
         error => caller.reject(id, error),
       );
-    } else if (call.op === 'next')
-      this.scheduler.submit({ ...request, scope: cursors.scopeOf(call.cursor) ?? TOP_SCOPE });
-    else this.scheduler.submit(request);
+    } else this.scheduler.submit(request);
   }
 
   notice(message: Exclude<Notice, { notice: 'answer' }>): void {
@@ -69,7 +64,7 @@ export class Dispatcher {
 
   /** The work of a call that does not wait in the queue. */
   #outOfTurn({ id, call }: Request): (() => Promise<unknown>) | undefined {
-    const { access, announcer, cursors, saver } = this.parts;
+    const { access, cursors, saver } = this.parts;
     if (call.op === 'lead') return () => this.lifetime.lead(id);
     if (call.op === 'leave') {
       // In a frozen page the timer that frees an idle lease would never run.
@@ -78,17 +73,15 @@ export class Dispatcher {
     }
     if (call.op === 'next' && cursors.scopeOf(call.cursor) === undefined) {
       return async () => {
+        await this.scheduler.breathe();
         while (this.#queries.lending) await this.#queries.lending.catch(() => {});
         if (this.lifetime.closed) throw closedError();
         return cursors.next(call.cursor);
       };
     }
-    // These belong to the connection, so a transaction's callback may await them.
-    if (!this.scheduler.nested) return undefined;
-    if (call.op === 'define') return async () => this.#queries.define(id, call.definition);
-    if (call.op !== 'watch') return undefined;
-    announcer.watchers.add(id, call.text, call.values);
-    return () => unanswered().result;
+    // A function belongs to the connection, so a transaction's callback may await its definition.
+    if (call.op !== 'define' || !this.scheduler.onlyNested) return undefined;
+    return async () => this.#queries.define(id, call.definition);
   }
 
   #route(job: Job): Task {
@@ -121,7 +114,8 @@ export class Dispatcher {
         return {
           work: () => {
             announcer.watchers.add(id, call.text, call.values);
-            return unanswered();
+            // It is answered only when it ends.
+            return new Detached(new Promise(() => {}));
           },
         };
       case 'export':

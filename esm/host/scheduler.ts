@@ -20,6 +20,7 @@ export class Scheduler {
   readonly #cancellations = new Map<number, AbortController>();
   #retries: Job[] = [];
   #running = false;
+  #choreFailed = false;
   #stopped: (() => void) | undefined;
   #sliceStart = 0;
   #watchdog: Timer | undefined;
@@ -29,9 +30,9 @@ export class Scheduler {
     this.#route = route;
   }
 
-  /** Whether a callback transaction is open. */
-  get nested(): boolean {
-    return this.#queue.nested;
+  /** A callback transaction is open, and no call waits for it. */
+  get onlyNested(): boolean {
+    return this.#queue.nested && !this.#queue.blocked;
   }
 
   submit(request: Request): void {
@@ -62,6 +63,14 @@ export class Scheduler {
   /** Rolls a callback transaction back, with those inside it. The top scope stands for all of them. */
   abortScope(id: number): void {
     while (this.#queue.nested && this.#queue.has(id)) this.closeScope(false);
+  }
+
+  /** A promise when it is time to let other tasks run. */
+  breathe(): Promise<void> | undefined {
+    if (performance.now() - this.#sliceStart <= SLICE_MS) return undefined;
+    return this.#parts.platform.nextTask().then(() => {
+      this.#sliceStart = performance.now();
+    });
   }
 
   wake(): void {
@@ -127,23 +136,25 @@ export class Scheduler {
   }
 
   #doChore(): unknown {
-    const chore = this.#parts.announcer.chore(!this.#queue.empty);
+    const callsWaiting = !this.#queue.empty;
+    const chore = callsWaiting && this.#choreFailed ? undefined : this.#parts.announcer.chore(callsWaiting);
     if (!chore) return undefined;
     const work = (): void => {
+      this.#choreFailed = false;
       chore.work();
       this.#parts.announceCommit();
     };
-    return (async () => this.attempt(this.#parts.access.ticket(), chore, work))().catch(chore.failed);
+    const ticket = { ...this.#parts.access.ticket(), brief: true };
+    return (async () => this.attempt(ticket, chore, work))().catch(error => {
+      this.#choreFailed = true;
+      chore.failed(error);
+    });
   }
 
   #start(job: Job): unknown {
     const { request } = job;
-    if (performance.now() - this.#sliceStart > SLICE_MS) {
-      return this.#parts.platform.nextTask().then(() => {
-        this.#sliceStart = performance.now();
-        return this.#start(job);
-      });
-    }
+    const pause = this.breathe();
+    if (pause) return pause.then(() => this.#start(job));
     if (request.cancellable && !job.signal) {
       // An abort message could still be on its way, behind this call.
       const cancellation = new AbortController();

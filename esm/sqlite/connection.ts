@@ -54,6 +54,11 @@ export class Connection {
     return new Connection(profile, { main }, 0, refuse);
   }
 
+  /** The rows changed by the last INSERT, UPDATE or DELETE. */
+  get changes(): number {
+    return this.handle.engine.api.changes(this.handle.pointer);
+  }
+
   cached(text: string): Statement | undefined {
     return this.#cache.get(text);
   }

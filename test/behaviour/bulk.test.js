@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { eachMode, library, rejection, uniqueName } from '../support/modes.js';
+import { eachMode, library, rejection, sleep, uniqueName } from '../support/modes.js';
 
 const endless = library.sql`WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c)`;
 
@@ -97,6 +97,26 @@ eachMode('bulk data', ({ open, storage }) => {
       expect(await db.insert('t', copies())).to.equal(4500);
       expect(await db.insert('t', [])).to.equal(0);
       expect(await total()).to.equal(9000);
+    });
+
+    it('can be fed by a stream of the same transaction', async () => {
+      await db.insert('t', count(3500));
+      await db.query`CREATE TABLE copy (n)`;
+      async function* flatten(batches) {
+        for await (const batch of batches) yield* batch;
+      }
+      expect(await db.transaction(tx => tx.insert('copy', flatten(tx.stream`SELECT n FROM t`)))).to.equal(
+        3500,
+      );
+    });
+
+    it('keeps other calls waiting for as long as a slow source gives rows', async () => {
+      const patient = await open({ name, busyTimeout: 500 });
+      async function* slowly() {
+        for (const row of count(14)) yield sleep(50).then(() => row);
+      }
+      const [, rows] = await Promise.all([patient.insert('t', slowly()), patient.all`SELECT * FROM t`]);
+      expect(rows).to.have.length(14);
     });
 
     it('gives a missing key its default, and captures an array at the call', async () => {

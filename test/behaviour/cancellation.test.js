@@ -66,6 +66,14 @@ eachMode('cancellation and readers', ({ open, mode }) => {
     expect(await total()).to.equal(0);
   });
 
+  it('lets a timer stop a loop over an endless stream', async () => {
+    await start();
+    const loop = async () => {
+      for await (const _ of db.withSignal(AbortSignal.timeout(50)).stream`${endless} SELECT n FROM c`);
+    };
+    expect((await rejection(loop())).name).to.equal('TimeoutError');
+  });
+
   if (mode === 'init') return;
 
   it('really stops an endless read, and loses nothing', async () => {

@@ -123,6 +123,7 @@ eachMode('queries', ({ open }) => {
       sql: 'INSERT INTO todos (value) VALUES (?)',
     });
     expect(error.stack).to.contain('queries.test.js');
+    expect((await rejection(db.query`DETACH ${4111}`)).message).to.equal('no such database: ?');
     const path = await rejection(db.get`SELECT json_extract('{}', ${'secret'})`);
     expect(path.message)
       .to.match(/JSON path/)

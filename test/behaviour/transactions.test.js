@@ -106,6 +106,25 @@ eachMode('transactions', ({ open }) => {
       expect(await numbers()).to.deep.equal([]);
     });
 
+    it('rolls back past its timeout even if it kept the timer from running', async () => {
+      const blocking = async tx => {
+        await tx.query`INSERT INTO t VALUES (1)`;
+        for (const end = performance.now() + 60; performance.now() < end; );
+      };
+      expect((await rejection(db.transaction(blocking, { timeout: 50 }))).code).to.equal('TIMEOUT');
+      expect(await numbers()).to.deep.equal([]);
+    });
+
+    it('may await create_function, which never overtakes a waiting call', async () => {
+      let waiting;
+      await db.transaction(async () => {
+        await db.create_function('f', () => 1);
+        waiting = db.get`SELECT f() AS n`;
+        db.create_function('f', () => 2);
+      });
+      expect([await waiting, await db.get`SELECT f() AS n`]).to.deep.equal([{ n: 1 }, { n: 2 }]);
+    });
+
     it('refuses writes when readOnly', async () => {
       const write = tx => tx.transaction(inner => inner.query`INSERT INTO t VALUES (1)`);
       expect((await rejection(db.transaction(write, { readOnly: true }))).code).to.equal('SQLITE_READONLY');

@@ -31,6 +31,11 @@ const CHANGES = [
   ['a new column', 'SELECT * FROM log', 'ALTER TABLE log ADD COLUMN more'],
   ['a bare DELETE', 'SELECT * FROM log', 'DELETE FROM log'],
   ['OR FAIL', 'SELECT * FROM keyed', 'INSERT OR FAIL INTO keyed VALUES (7), (7)'],
+  [
+    'a pragma beside a write',
+    'SELECT * FROM pragma_user_version',
+    'BEGIN; DELETE FROM keyed; PRAGMA user_version = 2; COMMIT',
+  ],
   ['a new table', 'SELECT name FROM sqlite_schema', 'CREATE TABLE more (a)'],
   ['a pragma', 'SELECT * FROM pragma_user_version', 'PRAGMA user_version = 3'],
 ];
@@ -102,6 +107,31 @@ eachMode('live queries and events', ({ open }) => {
     expect(runs).to.be.below(30);
   });
 
+  it('follows an FTS4 table after a schema statement has failed', async () => {
+    const { results, first } = follow('SELECT * FROM words');
+    await first;
+    await rejection(db.query`CREATE VIRTUAL TABLE five USING fts5(a)`);
+    await db.execute("BEGIN; INSERT INTO words VALUES ('hi'); DELETE FROM log; COMMIT");
+    await until(() => results.length === 2);
+    expect(results[1]).to.deep.equal([{ text: 'hi' }]);
+  });
+
+  it('starts in its turn behind an open transaction', async () => {
+    db.transaction(() => sleep(30));
+    await sleep(10);
+    db.query`CREATE TABLE late (a)`;
+    expect((await db.watch`SELECT * FROM late`[Symbol.asyncIterator]().next()).value).to.deep.equal([]);
+  });
+
+  it('holds up no call while another handle keeps the lock', async () => {
+    const other = await open({ name, busyTimeout: 1100 });
+    other.on('change', () => {});
+    await db.execute('BEGIN; DELETE FROM log');
+    await sleep(1050);
+    expect((await rejection(other.query`DELETE FROM log`)).code).to.equal('SQLITE_BUSY');
+    await other.close();
+  });
+
   it('never shows uncommitted rows', async () => {
     await db.execute('BEGIN; DELETE FROM log');
     const { results, first } = follow('SELECT line FROM log');
@@ -157,6 +187,7 @@ eachMode('live queries and events', ({ open }) => {
     const [mine, theirs] = [[], []];
     const off = db.on('change', event => mine.push(event));
     other.on('change', event => theirs.push(event));
+    await rejection(db.query`INSERT INTO scratch (rowid) VALUES (1), (1)`);
     await db.execute('BEGIN; DELETE FROM parent; ROLLBACK; UPDATE log SET line = 1 WHERE 0');
     await db.execute(
       'BEGIN; SAVEPOINT s; DELETE FROM parent; ROLLBACK TO s; INSERT INTO keyed VALUES (1); COMMIT',

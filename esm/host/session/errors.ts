@@ -17,17 +17,17 @@ export function reworded(
   });
 }
 
-/** SQLite quotes a bad JSON path or MATCH expression in its message. */
+/** SQLite repeats a bad JSON path, MATCH expression or database name in its message. */
 export function withoutValues(error: unknown, values: readonly SQLValue[]): unknown {
   if (!(error instanceof SQLiteError) || error.code !== 'SQLITE_ERROR' || error.cause !== undefined)
     return error;
-  const hide = (message: string, value: SQLValue): string =>
-    typeof value === 'string' && value
-      ? [`'${value.replaceAll("'", "''")}'`, `'${value}'`, `"${value}"`, `[${value}]`].reduce(
-          (text, quoted) => text.replaceAll(quoted, '?'),
-          message,
-        )
-      : message;
+  const hide = (message: string, value: SQLValue): string => {
+    const text = value instanceof Uint8Array ? '' : String(value ?? '');
+    if (!text) return message;
+    if (message.endsWith(`: ${text}`)) return `${message.slice(0, -text.length)}?`;
+    const forms = [`'${text.replaceAll("'", "''")}'`, `'${text}'`, `"${text}"`, `[${text}]`];
+    return forms.reduce((hidden, form) => hidden.replaceAll(form, '?'), message);
+  };
   return reworded(error, { message: message => values.reduce(hide, message) });
 }
 

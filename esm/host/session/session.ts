@@ -195,10 +195,12 @@ export class Session {
         ? this.planner.plan(statement)
         : undefined;
     if (plan?.control) this.#checkControl(plan.control);
-    if (kind === 'schema') this.commits.beforeSchemaChange();
+    if (kind === 'schema') {
+      this.commits.beforeSchemaChange();
+      this.#schemaTouched = this.inTransaction;
+    }
     const { mark } = effects;
     const start = this.trace ? performance.now() : 0;
-    const { commits } = connection.mount;
     let result: Result;
     try {
       statement.bind(values);
@@ -211,12 +213,9 @@ export class Session {
         throw error;
       }
       // OR FAIL keeps the rows before the failure.
-      if (
-        plan?.writing &&
-        (this.inTransaction || plan.privateWrites.size > 0 || connection.mount.commits !== commits)
-      ) {
-        effects.add(plan);
-      }
+      if (plan?.writing && (connection.changes > 0 || plan.hasTriggers)) effects.add(plan);
+      // SQLite may have read its schema anew, which moves the virtual tables that plans know by address.
+      if (kind === 'schema') connection.forgetStatements();
       this.afterFailure();
       this.#finishStatement(statement, values, start);
       throw withoutValues(error, values);
@@ -226,7 +225,7 @@ export class Session {
     let changes = 0;
     if (plan?.control) this.#follow(plan.control);
     else if (plan?.writing) {
-      changes = connection.handle.engine.api.changes(connection.handle.pointer);
+      changes = connection.changes;
       if (changes > 0 || plan.hasTriggers) effects.add(plan);
     } else if (kind === 'schema') this.#afterSchemaChange();
     else if (kind === 'pragma') this.#afterPragma(statement);
@@ -260,12 +259,12 @@ export class Session {
 
   #afterSchemaChange(): void {
     this.effects.add(SCHEMA_CHANGE);
-    this.#schemaTouched = this.inTransaction;
     this.connection.forgetStatements();
   }
 
   #afterPragma({ pragma, text }: Statement): void {
     if (pragma?.value === undefined) return;
+    if (/_version|application_id/.test(pragma.name)) this.effects.add(SCHEMA_CHANGE);
     if (!NOT_A_SETTING.test(pragma.name) && !text.includes('.')) this.profile.pragmas.set(pragma.name, text);
     // A dump adds its virtual tables by writing the schema, which SQLite does not read again by itself.
     if (pragma.name === 'writable_schema' && /^(off|0|false|no)$/i.test(pragma.value))

@@ -21,7 +21,7 @@ export class Transactions {
   readonly #levels: Level[] = [];
   /** The failure with which SQLite rolled the open levels back. */
   #ruinedBy: unknown;
-  #queryOnly = false;
+  #queryOnlyBefore: number | undefined;
 
   constructor(session: Session) {
     this.#session = session;
@@ -129,9 +129,14 @@ export class Transactions {
     // The VFS hears of a transaction's first write only, and an outer level may have made that.
     const [outermost] = this.#levels;
     const queryOnly = Boolean(level?.readOnly && !(outermost.readOnly && outermost.depth === undefined));
-    if (queryOnly !== this.#queryOnly)
-      this.#session.connection.rows(`PRAGMA query_only = ${Number(queryOnly)}`);
-    this.#queryOnly = queryOnly;
+    const { connection } = this.#session;
+    if (queryOnly) {
+      this.#queryOnlyBefore ??= connection.rows('PRAGMA query_only')[0][0] as number;
+      connection.rows('PRAGMA query_only = 1');
+    } else if (this.#queryOnlyBefore !== undefined) {
+      connection.rows(`PRAGMA query_only = ${this.#queryOnlyBefore}`);
+      this.#queryOnlyBefore = undefined;
+    }
     this.#session.managed = level !== undefined;
     this.#session.readOnly = level?.readOnly ?? false;
     if (!level) this.#ruinedBy = undefined;

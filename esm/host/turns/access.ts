@@ -88,10 +88,10 @@ export class Access {
     this.#freshThrough = -1;
   }
 
-  async #wait({ arrivedAt, signal }: Ticket, access: 'file' | 'lease'): Promise<void> {
+  async #wait({ arrivedAt, signal, brief }: Ticket, access: 'file' | 'lease'): Promise<void> {
     const storage = this.#storage;
     const arrivals = this.#arrivals;
-    const left = Math.max(arrivedAt, this.progressAt) + this.#busyTimeout - performance.now();
+    const left = brief ? 0 : Math.max(arrivedAt, this.progressAt) + this.#busyTimeout - performance.now();
     // Calls that waited behind one that timed out have had their time too.
     if (left <= 0 && arrivedAt < this.#busyAt && (access === 'lease' || storage.readsNeedLease))
       throw busyError();

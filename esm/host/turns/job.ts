@@ -28,6 +28,8 @@ export interface Ticket {
   arrival: number;
   /** Set once the client has been asked whether a cancellable call may start. */
   signal: AbortSignal | undefined;
+  /** Waits only a moment for another connection, as calls may be waiting behind it. */
+  brief?: boolean;
 }
 
 /** A call on its way through the host. */

@@ -37,6 +37,8 @@ class Scope {
 /** Waiting calls, in order, for the handle and each open callback transaction. Only the innermost's run. */
 export class Queue {
   readonly #scopes = [new Scope(TOP_SCOPE)];
+  /** Steps of open streams, which a transaction may itself be waiting for. */
+  readonly #steps: Job[] = [];
 
   get nested(): boolean {
     return this.#scopes.length > 1;
@@ -44,7 +46,7 @@ export class Queue {
 
   /** No call can run. */
   get empty(): boolean {
-    return !this.#scopes[this.#scopes.length - 1].first;
+    return this.#steps.length === 0 && !this.#scopes[this.#scopes.length - 1].first;
   }
 
   has(scope: number): boolean {
@@ -54,7 +56,7 @@ export class Queue {
   /** False if the job's transaction has ended. */
   add(job: Job): boolean {
     const scope = this.#find(job.request.scope);
-    scope?.push(job);
+    if (scope) (job.request.call.op === 'next' ? this.#steps : scope).push(job);
     return scope !== undefined;
   }
 
@@ -66,7 +68,7 @@ export class Queue {
 
   take(): Job | undefined {
     const scope = this.#scopes.at(-1) as Scope;
-    return scope.first && scope.shift();
+    return this.#steps.length > 0 ? this.#steps.shift() : scope.first && scope.shift();
   }
 
   open(scope: number): void {
