@@ -14,7 +14,7 @@ if (!toolsAreInstalled()) {
 
 const chosen = process.argv.slice(2);
 const files = (chosen.length > 0 ? chosen : ['*']).map(name => `${FOLDER}/${name}.test.js`);
-process.exitCode = node(['node_modules/mocha/bin/mocha.js', '--timeout', '240000', ...files]) ? 0 : 1;
+process.exitCode = node(['node_modules/mocha/bin/mocha.js', '--timeout', '920000', ...files]) ? 0 : 1;
 
 function toolsAreInstalled() {
   const installed = join(root, FOLDER, 'node_modules/.package-lock.json');

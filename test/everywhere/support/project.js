@@ -24,6 +24,16 @@ export function pack() {
   return packing;
 }
 
+async function install(args) {
+  const folder = temporaryFolder();
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, type: 'module' }));
+  await run(folder, ['npm', 'install', '--no-audit', '--no-fund', ...args]);
+  return folder;
+}
+
+/** The tarball is installed once, and each project starts as a copy. */
+let installing;
+
 /**
  * A user's project with the package installed, from its tarball unless `source` is given. It holds the
  * folders of `apps/` that `apps` names, and copies of the `peers` that this checkout has installed.
@@ -39,9 +49,8 @@ export async function createProject({ apps = [], peers = [], source } = {}) {
       writeFileSync(join(folder, path), text);
     },
   };
-  project.write('package.json', JSON.stringify({ private: true, type: 'module' }));
-  const from = source ? ['--prefer-offline', source] : ['--offline', (await pack()).path];
-  await project.run(['npm', 'install', '--no-audit', '--no-fund', ...from]);
+  installing ??= pack().then(({ path }) => install(['--offline', path]));
+  cpSync(await (source ? install(['--prefer-offline', source]) : installing), folder, { recursive: true });
   for (const app of apps) cpSync(join(root, 'test/everywhere/apps', app), folder, { recursive: true });
   for (const peer of peers) {
     cpSync(join(root, 'node_modules', peer), join(folder, 'node_modules', peer), { recursive: true });

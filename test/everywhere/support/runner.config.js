@@ -26,5 +26,7 @@ const config = await runnerConfig([await LAUNCHERS[BROWSER]()]);
 export default {
   ...config,
   files: FILES?.split(',') ?? ['test/behaviour/*.test.js'],
+  // The tests that write many megabytes take longer in these browsers.
+  testFramework: { config: { ...config.testFramework.config, timeout: 90_000 } },
   middleware: [serveInstalled, ...config.middleware],
 };
