@@ -1,6 +1,6 @@
 module.exports = {
   reporter: require.resolve('./test/support/mocha-reporter.cjs'),
-  timeout: 30_000,
+  timeout: 60_000,
   slow: 2000,
   exit: true,
   ...(process.env.GREP && { grep: process.env.GREP }),
