@@ -70,7 +70,7 @@ eachMode(
         const initial = await filesOf(name);
 
         const opfs = watchedOpfs();
-        const db = await open({ name, durability, ...opfs.options });
+        const db = await open({ name, durability, pragmas: { cache_size: 400 }, ...opfs.options });
         const trace = [];
         const commits = [{ state: await stateOf(db), steps: 0 }];
         for (const step of STEPS) {

@@ -81,6 +81,7 @@ eachMode(
       const name = uniqueName();
       const opfs = watchedOpfs();
       const db = await notes({ name, ...opfs.options });
+      await db.execute('PRAGMA cache_size = 100; PRAGMA temp.cache_size = 100');
       await fill(db, 8000);
       await opfs.takeTrace();
       await db.query`CREATE TEMP TABLE sorted AS SELECT body FROM notes ORDER BY body`;
