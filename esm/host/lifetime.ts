@@ -86,7 +86,7 @@ export class Lifetime {
   }
 
   async destroy(): Promise<void> {
-    const { cursors, readers, saver, session, storage } = this.#parts;
+    const { cursors, platform, readers, saver, session, settings, storage } = this.#parts;
     session.rollback();
     await readers.drain(closedError());
     if (saver.holding) await saver.settle();
@@ -95,6 +95,8 @@ export class Lifetime {
       for (const id of this.#leads.keys()) this.stepDown(id);
       await saver.halt();
       try {
+        // First, so that the old copy can never be adopted again.
+        await platform.inheritance?.(settings.storage)?.delete(settings.name);
         await storage.destroy();
       } catch (error) {
         saver.resume();

@@ -42,7 +42,7 @@ export async function open(
     opened = storage;
     await storage.refresh(wait);
     if (storage.vacant) {
-      const inherited = await storage.inherited?.();
+      const inherited = await platform.inheritance?.(settings.storage)?.read(name);
       const pieces = inherited ? once(inherited) : seed !== undefined && pull(caller, seed, maxSize);
       if (pieces) {
         storage.release();

@@ -142,8 +142,6 @@ export interface Storage extends Files {
   lend?<T>(read: () => Promise<T>): Promise<T>;
   /** Receives a file. Needs no lease. Each piece is the storage's to keep. */
   stage(pieces: AsyncIterable<Uint8Array>): Promise<StagedFile>;
-  /** What `sqlite-worker` stored under this name, if anything. */
-  inherited?(): Promise<Uint8Array | undefined>;
   /** Waits to be this database's only leader, and resolves to a function that steps down. */
   lead(signal: AbortSignal): Promise<() => void>;
   /** Deletes the database. Needs the lease; `close` follows. */

@@ -1,5 +1,6 @@
 import { SQLiteError } from '../../api/sqlite-error.js';
 import { indexedDBDriver } from '../../storage/indexeddb/driver.js';
+import { deleteInherited, readInherited } from '../../storage/indexeddb/inherited.js';
 import { memoryDriver } from '../../storage/memory/driver.js';
 import { opfsDriver } from '../../storage/opfs/driver.js';
 import type { Platform } from './platform.js';
@@ -17,6 +18,8 @@ export const browserPlatform: Platform = {
     }
     return { indexeddb: indexedDBDriver, memory: memoryDriver, opfs: opfsDriver }[kind];
   },
+
+  inheritance: kind => (kind === 'memory' ? undefined : { read: readInherited, delete: deleteInherited }),
 
   fetchWasm: url => fetch(url),
 

@@ -1,10 +1,17 @@
 import type { StorageKind } from '../../api/options.js';
 import type { StorageDriver } from '../../storage/storage.js';
 
+export interface Inheritance {
+  read(name: string): Promise<Uint8Array | undefined>;
+  delete(name: string): Promise<void>;
+}
+
 /** What a host needs from a browser or from Node. */
 export interface Platform {
   /** Throws, saying what to use, for a storage that cannot work here. */
   driver(kind: StorageKind): StorageDriver;
+  /** What `sqlite-worker` stored, where a database in this storage takes that over. */
+  inheritance?(kind: StorageKind): Inheritance | undefined;
   fetchWasm(url: string): Promise<Response | Uint8Array>;
   /** Resolves in a later task, once timers and messages have had their turn. */
   nextTask(): Promise<void>;

@@ -8,7 +8,6 @@ import { ImageStorage, imageDriver } from '../memory/image-storage.js';
 import type { Storage, StorageDriver, StorageListener, StorageSettings, Wait } from '../storage.js';
 import { damagedError, storageError, unavailableError } from './errors.js';
 import { databaseName, FORMAT, HEAD, type Head, type Manifest, newToken, type Tombstone } from './format.js';
-import { deleteInherited, readInherited } from './inherited.js';
 import { load, type Version } from './load.js';
 import { Presence, pause } from './presence.js';
 import { planRewrite, planSave, type Save, withLayer } from './save.js';
@@ -111,17 +110,11 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     this.release();
   }
 
-  inherited(): Promise<Uint8Array | undefined> {
-    return readInherited(this.#name);
-  }
-
   lead(signal: AbortSignal): Promise<() => void> {
     return lock(lockName('lead', this.#name), signal);
   }
 
   async destroy(): Promise<void> {
-    // First, so that the old copy can never be adopted again.
-    await deleteInherited(this.#name);
     await this.#presence.introduction;
     await this.#store.transact('readwrite', async ({ store }) => {
       store.clear();
