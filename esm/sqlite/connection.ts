@@ -18,8 +18,6 @@ export interface Profile {
 }
 
 const MOST_CACHED_STATEMENTS = 128;
-/** Eight times SQLite's default, since a miss here is a call into JavaScript. */
-const CACHE_KIB = 16_000;
 const LONGEST_CACHED_TEXT = 20_000;
 
 /** A SQLite connection with its statement cache, on a file that may change between statements. */
@@ -192,7 +190,7 @@ export class Connection {
       functions.installIn(handle);
       runOnce(handle, `PRAGMA journal_mode = ${mount.files.journal?.mode ?? 'memory'}`);
       runOnce(handle, `PRAGMA temp_store = ${mount.files.temporary ? 'file' : 'memory'}`);
-      runOnce(handle, `PRAGMA cache_size = -${CACHE_KIB}`);
+      if (mount.files.cacheKiB) runOnce(handle, `PRAGMA cache_size = -${mount.files.cacheKiB}`);
       for (const text of pragmas.values()) runOnce(handle, text);
       return handle;
     } catch (error) {

@@ -37,6 +37,8 @@ export interface Files {
   readonly main: MainFile;
   /** Absent where `main` holds back writes until they commit, so the journal can stay in memory. */
   readonly journal?: Journal;
+  /** The size of SQLite's page cache. Absent: its default, 2 MB. */
+  readonly cacheKiB?: number;
   /** Room for large sorts, TEMP tables and VACUUM. Absent: they stay in memory. */
   temporary?(): WritableFile;
 }

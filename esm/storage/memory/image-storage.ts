@@ -27,6 +27,8 @@ class ImageSnapshot implements Snapshot {
 /** What the storages that hold the whole file in memory have in common. */
 export abstract class ImageStorage {
   readonly main = new Image();
+  /** A miss is a call into JavaScript, and beside the file itself this is little. */
+  readonly cacheKiB = 16_000;
   readonly readsNeedLease = false;
   readonly sharing = 'parallel';
 
