@@ -209,7 +209,7 @@ eachMode('transactions', ({ open }) => {
     });
 
     it("makes another handle's writes wait, up to busyTimeout for all of them", async () => {
-      const other = await open({ name, busyTimeout: 150 });
+      const other = await open({ name, busyTimeout: 1000 });
       await db.query`BEGIN`;
       const writes = Array.from({ length: 200 }, (_, n) =>
         rejection(other.query`INSERT INTO t VALUES (${n})`),

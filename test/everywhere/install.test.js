@@ -58,10 +58,8 @@ describe('Install', () => {
       const { sources, sourcesContent = [] } = JSON.parse(readFileSync(join(dirname(path), mapName), 'utf8'));
       const withoutText = sources.filter((_, index) => !sourcesContent[index]);
       expect(withoutText, `sources that ${mapName} lacks`).to.eql([]);
-      expect(
-        sources.some(source => source.endsWith('.ts')),
-        `${mapName} leads to TypeScript`,
-      ).to.equal(true);
+      const strangers = sources.filter(source => !/^\.\.\/(esm\/.+\.ts|node_modules\/.+)$/.test(source));
+      expect(strangers, `sources of ${mapName}`).to.eql([]);
     }
   });
 
