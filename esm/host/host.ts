@@ -57,6 +57,7 @@ export function startHost(platform: Platform, post: Post<ToClient>, inWorker = f
         caller.report(error);
       }
     }
+    if (inWorker) dispatcher?.scheduler.restartSlice();
     dispatcher?.scheduler.wake();
   };
 }

@@ -4,6 +4,7 @@ import { type Request, TOP_SCOPE } from '../protocol/messages.js';
 import { LEASE_NEEDED } from '../sqlite/mount.js';
 import type { Parts } from './parts.js';
 import type { Timer } from './platform/platform.js';
+import { canShare, type Outcome, runTogether } from './session/group.js';
 import { Detached, type Job, type Needs, Postponed, type Task, type Ticket } from './turns/job.js';
 import { Queue } from './turns/queue.js';
 
@@ -73,6 +74,11 @@ export class Scheduler {
     });
   }
 
+  /** Call from a task of its own, such as a worker's message. */
+  restartSlice(): void {
+    if (!this.#running) this.#sliceStart = performance.now();
+  }
+
   wake(): void {
     if (!this.#running && !this.#stopped) void this.#run();
   }
@@ -136,7 +142,7 @@ export class Scheduler {
   }
 
   #doChore(): unknown {
-    const callsWaiting = !this.#queue.empty;
+    const callsWaiting = this.#queue.next !== undefined;
     const chore = callsWaiting && this.#choreFailed ? undefined : this.#parts.announcer.chore(callsWaiting);
     if (!chore) return undefined;
     const work = (): void => {
@@ -177,45 +183,68 @@ export class Scheduler {
   #perform(job: Job, task: Task): Promise<void> | undefined {
     // A save failed while this job waited, and earlier calls have to run again first.
     if (this.#retries.length > 0) return void this.#retries.push(job);
+    if (this.#mayGroup(job) && this.#mayGroup(this.#queue.next)) return this.#performGroup(job);
     let value: unknown;
     try {
       if (!this.#queue.has(job.request.scope)) throw finishedError();
       value = task.work();
     } catch (error) {
       if (error === LEASE_NEEDED || error instanceof Postponed) throw error;
-      return this.#complete(job, true, error);
+      return this.#complete([job], [{ failed: true, value: error }]);
     }
     if (value instanceof Promise) return value.then(result => this.#reply(job, false, result));
-    if (!(value instanceof Detached)) return this.#complete(job, false, value);
+    if (!(value instanceof Detached)) return this.#complete([job], [{ failed: false, value }]);
     value.result.then(
       result => this.#reply(job, false, result),
       error => this.#reply(job, true, error),
     );
   }
 
-  #complete(job: Job, failed: boolean, outcome: unknown): undefined {
+  #mayGroup(job: Job | undefined): job is Job {
+    const { session, storage } = this.#parts;
+    const free = storage.leased && !session.inTransaction && !this.#queue.nested;
+    return free && job !== undefined && !job.request.cancellable && canShare(session, job.request.call);
+  }
+
+  #performGroup(first: Job): undefined {
+    const { session } = this.#parts;
+    const jobs: Job[] = [];
+    const end = performance.now() + SLICE_MS;
+    const outcomes = runTogether(session, () => {
+      const job = jobs.length === 0 ? first : this.#queue.next;
+      if (!job || job.request.cancellable || !canShare(session, job.request.call)) return undefined;
+      if (job !== first) {
+        if (performance.now() > end) return undefined;
+        this.#queue.take();
+      }
+      jobs.push(job);
+      return job.request.call;
+    });
+    return this.#complete(jobs, outcomes);
+  }
+
+  #complete(jobs: Job[], outcomes: Outcome[]): undefined {
     const { access, announcer, saver, session } = this.#parts;
     const commit = session.commits.take();
     if (commit?.stored) saver.committed(commit.tables);
-    if (!failed) access.progressAt = performance.now();
+    if (!outcomes[0].failed) access.progressAt = performance.now();
     const stored = (): void => {
       if (commit) announcer.committed(commit);
-      this.#reply(job, failed, outcome);
+      for (let index = 0; index < jobs.length; index++) {
+        this.#reply(jobs[index], outcomes[index].failed, outcomes[index].value);
+      }
     };
     if (!saver.holding) return void stored();
     const lostWithSave = commit && (commit.stored || session.inTransaction);
+    const { scope, call } = jobs[0].request;
     saver.whenStored({
       stored,
       failed: error => {
-        if (lostWithSave) this.#reply(job, true, error);
+        if (lostWithSave) for (const job of jobs) this.#reply(job, true, error);
         // It changed nothing, but what it saw has been undone.
-        else if (
-          !commit &&
-          job.request.scope === TOP_SCOPE &&
-          /^(run|batch|begin)$/.test(job.request.call.op)
-        ) {
-          this.#retries.push(job);
-        } else stored();
+        else if (!commit && scope === TOP_SCOPE && /^(run|batch|begin)$/.test(call.op))
+          this.#retries.push(...jobs);
+        else stored();
       },
     });
   }

@@ -18,6 +18,8 @@ export interface Plan {
   privateWrites: Set<string>;
   writing: boolean;
   hasTriggers: boolean;
+  /** It involves no trigger, function, foreign key or virtual table. */
+  selfContained: boolean;
   /** Another connection would give another answer. */
   private: boolean;
   /** In lower case. */
@@ -34,6 +36,7 @@ interface VirtualTable {
 
 const CONNECTION_FUNCTIONS = ['changes', 'total_changes', 'last_insert_rowid'];
 const PURE_TABLE_FUNCTIONS = ['json_each', 'json_tree', 'jsonb_each', 'jsonb_tree'];
+const OUTSIDE_OPCODES = /^(Program|Function|PureFunc|AggStep|FkCounter|FkIfZero|VOpen|VUpdate)/;
 const SAVEPOINT_ACTIONS = ['savepoint', 'release', 'rollbackTo'] as const;
 
 const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
@@ -77,6 +80,7 @@ export class Planner {
       privateWrites: new Set(),
       writing: false,
       hasTriggers: false,
+      selfContained: true,
       private: false,
       functions: new Set(),
     };
@@ -84,6 +88,7 @@ export class Planner {
       (database === 0 ? plan.writes : plan.privateWrites).add(table);
     };
     this.#explain(text, (opcode, operand, label) => {
+      if (OUTSIDE_OPCODES.test(opcode)) plan.selfContained = false;
       switch (opcode) {
         case 'OpenRead':
         case 'ReopenIdx':

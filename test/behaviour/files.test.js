@@ -188,7 +188,8 @@ eachMode('files', ({ open }) => {
       expect(error.message).to.match(/maxSize/);
     }
     expect(pulled).to.equal(0);
-    await db.query`INSERT INTO t VALUES (3)`;
-    await expectSound(db, [1, 3]);
+    const burst = [3, 4, new Uint8Array(200_000), 5].map(n => db.query`INSERT INTO t VALUES (${n})`);
+    expect((await Promise.allSettled(burst))[2].reason.code).to.equal('SQLITE_FULL');
+    await expectSound(db, [1, 3, 4, 5]);
   });
 });

@@ -86,6 +86,38 @@ eachMode('queries', ({ open }) => {
     expect((await db.query`SELECT 1`).changes).to.equal(0);
   });
 
+  for (const conflict of ['ABORT', 'ROLLBACK']) {
+    it(`fails only the writes of a burst that break a constraint, with OR ${conflict}`, async () => {
+      const insert = value => db.execute(`INSERT OR ${conflict} INTO todos (value) VALUES (?)`, [value]);
+      const results = await Promise.allSettled([...'defagdh'].map(insert));
+      expect(results.map(({ value }) => value?.lastInsertRowid)).to.deep.equal([
+        4,
+        5,
+        6,
+        undefined,
+        7,
+        undefined,
+        8,
+      ]);
+      expect(await values()).to.deep.equal([...'abcdefgh']);
+    });
+  }
+
+  it('checks a deferred foreign key for each write of a burst', async () => {
+    await db.execute(`PRAGMA foreign_keys = ON;
+      CREATE TABLE nodes (id INTEGER PRIMARY KEY, parent REFERENCES nodes DEFERRABLE INITIALLY DEFERRED)`);
+    const rows = [
+      [1, null],
+      [2, 1],
+      [3, 4],
+      [4, 1],
+    ];
+    const results = await Promise.allSettled(
+      rows.map(row => db.execute('INSERT INTO nodes VALUES (?, ?)', row)),
+    );
+    expect(results.map(({ status }) => status === 'fulfilled')).to.deep.equal([true, true, false, true]);
+  });
+
   it('runs several statements, each with its own values', async () => {
     const rows = await db.all`DELETE FROM todos WHERE id > ${1}; INSERT INTO todos VALUES (${5}, ${'e'});
       SELECT value FROM todos WHERE id >= ${1}`;

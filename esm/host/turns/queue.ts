@@ -44,9 +44,9 @@ export class Queue {
     return this.#scopes.length > 1;
   }
 
-  /** No call can run. */
-  get empty(): boolean {
-    return this.#steps.length === 0 && !this.#scopes[this.#scopes.length - 1].first;
+  /** The call that runs next, if any can. */
+  get next(): Job | undefined {
+    return this.#steps[0] ?? this.#scopes[this.#scopes.length - 1].first;
   }
 
   has(scope: number): boolean {

@@ -21,14 +21,18 @@ export class Presence {
   }
 
   get alone(): boolean {
-    return performance.now() < this.#aloneUntil;
+    const now = performance.now();
+    const left = this.#aloneUntil - now;
+    if (left > 0 && left < TRUST_MS / 2 && this.#countedAt < now - TRUST_MS / 2)
+      this.#renew(now).catch(() => {});
+    return left > 0;
   }
 
   async join(): Promise<void> {
     if (!hasWebLocks()) return;
     this.#leave = await webLock(this.#name, { mode: 'shared' });
-    const joinedAt = performance.now();
-    if (await this.othersExist()) this.#quietUntil = joinedAt + TRUST_MS;
+    this.#countedAt = performance.now();
+    if (await this.othersExist()) this.#quietUntil = this.#countedAt + TRUST_MS;
   }
 
   /** Runs `catchUp`, and trusts its result for a while if nobody else was there before it. */
@@ -59,5 +63,12 @@ export class Presence {
 
   leave(): void {
     this.#leave?.();
+  }
+
+  /** While trust lasts, no newcomer can have saved yet, so a count alone extends it. */
+  async #renew(start: number): Promise<void> {
+    this.#countedAt = start;
+    if (!(await this.othersExist()) && performance.now() < this.#aloneUntil)
+      this.#aloneUntil = start + TRUST_MS;
   }
 }

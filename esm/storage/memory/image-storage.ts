@@ -1,4 +1,4 @@
-import type { SharedFile, Snapshot, StagedFile, StorageDriver } from '../storage.js';
+import type { SharedFile, Snapshot, StagedFile, StorageDriver, WritableFile } from '../storage.js';
 import { type ChunkDifference, Chunks } from './chunks.js';
 import { Image } from './image.js';
 
@@ -38,6 +38,11 @@ export abstract class ImageStorage {
 
   revert(): void {
     this.main.revert();
+  }
+
+  /** SQLite sorts faster when it may spill, and its own heap would never shrink again. */
+  temporary(): WritableFile {
+    return new Chunks();
   }
 
   snapshot(): Snapshot {
