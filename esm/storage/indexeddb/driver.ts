@@ -16,6 +16,9 @@ import { deleteDatabase, Store, type Transaction } from './store.js';
 /** Storage does not hold what the save builds on, but nobody else has written either. */
 const REWRITE_NEEDED = new SQLiteError('STORAGE_FAILED', 'The stored database vanished during a save');
 
+/** Saves in quick succession share a hint. The last is announced when the lease goes. */
+const ANNOUNCE_MS = 30;
+
 const lockName = (purpose: string, name: string): string => `sqlite-keep-${purpose}:${name}`;
 
 /** The file in memory, stored in IndexedDB as chunks and a log. */
@@ -29,6 +32,8 @@ class IndexedDBStorage extends ImageStorage implements Storage {
   #stored: { head: Head; manifest: Manifest } | undefined;
   /** The token of a save that failed, and might have been stored all the same. */
   #doubtful: string | undefined;
+  #unannounced = false;
+  #announcedAt = 0;
 
   constructor(settings: StorageSettings, listener: StorageListener) {
     super();
@@ -81,6 +86,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
   }
 
   release(): void {
+    this.#announce();
     this.#lease.release();
   }
 
@@ -134,6 +140,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
   }
 
   async close(): Promise<void> {
+    this.#announce();
     this.#lease.close();
     this.#presence.leave();
     this.#store.close();
@@ -194,7 +201,8 @@ class IndexedDBStorage extends ImageStorage implements Storage {
           }
           if (!whole) throw REWRITE_NEEDED;
         }
-        await writing;
+        if (writing) await writing;
+        else transaction.store.transaction.commit?.();
       });
     } catch (error) {
       if (error !== REWRITE_NEEDED) this.#doubtful = save.head.token;
@@ -202,8 +210,16 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     }
     save.file?.touched.clear();
     this.#stored = { head: save.head, manifest: save.manifest };
-    this.#lease.announce({ kind: 'saved', news: undefined });
+    this.#unannounced = true;
+    if (performance.now() - this.#announcedAt > ANNOUNCE_MS) this.#announce();
     return save;
+  }
+
+  #announce(): void {
+    if (!this.#unannounced) return;
+    this.#unannounced = false;
+    this.#announcedAt = performance.now();
+    this.#lease.announce({ kind: 'saved', news: undefined });
   }
 }
 
