@@ -1,4 +1,5 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -13,6 +14,16 @@ export function readJson(path) {
 export function node(args, env = {}) {
   const options = { cwd: root, stdio: 'inherit', env: { ...process.env, ...env } };
   return spawnSync(process.execPath, args, options).status === 0;
+}
+
+/** As `node`, beside other commands: its output is printed in one piece, once it has ended. */
+export async function nodeAside(title, args, env) {
+  const child = spawn(process.execPath, args, { cwd: root, env: { ...process.env, ...env } });
+  const output = [];
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', piece => output.push(piece));
+  const [status] = await once(child, 'close');
+  console.log(`\n> ${title}\n${Buffer.concat(output)}`);
+  return status === 0;
 }
 
 /** As `node`, for npm. */

@@ -1,31 +1,40 @@
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative, resolve, sep } from 'node:path';
-import { node, npm, readJson, root } from './commands.mjs';
+import { node, nodeAside, npm, readJson, root } from './commands.mjs';
 import { ensureBuilt } from './ensure-built.mjs';
 
 const CHECKS = ['lint', 'typecheck', 'test:types', 'size'];
+const mocha = files => ['node_modules/mocha/bin/mocha.js', ...files];
+/** `quick` is what a plain `npm test` narrows each runner to. */
 const RUNNERS = [
   {
     title: 'web-test-runner',
     folders: ['test/behaviour', 'test/browser'],
     command: files => ['node_modules/@web/test-runner/dist/bin.js', ...files],
+    quick: { STORAGES: 'indexeddb' },
   },
-  {
-    title: 'mocha',
-    folders: ['test/behaviour', 'test/node', 'test/durability', 'test/demo'],
-    command: files => ['node_modules/mocha/bin/mocha.js', ...files],
-  },
+  { title: 'Node', folders: ['test/behaviour', 'test/node'], command: mocha, quick: { MODES: 'init' } },
+  { title: 'Tabs', folders: ['test/durability'], command: mocha, quick: { STORAGES: 'indexeddb' } },
+  { title: 'Demo', folders: ['test/demo'], command: mocha },
 ];
 const FOLDERS = [...new Set(RUNNERS.flatMap(runner => runner.folders))];
 
-const chosen = process.argv.slice(2);
+const chosen = process.argv.slice(2).filter(argument => argument !== '--all');
+const isQuick = process.argv.length === 2;
 const files = chosen.length > 0 ? chosen.flatMap(chosenFiles) : FOLDERS.flatMap(testFiles);
 ensureBuilt();
 
 const { scripts } = readJson('package.json');
 const checks = chosen.length > 0 ? [] : CHECKS.filter(name => name in scripts);
-const results = [...checks.map(runCheck), ...RUNNERS.flatMap(runTests)];
+const results = checks.map(runCheck);
+const waiting = [...RUNNERS];
+if (isQuick) console.log('\nRunning the tests, two suites at a time…');
+await Promise.all(
+  Array.from({ length: isQuick ? 2 : 1 }, async () => {
+    while (waiting.length > 0) results.push(...(await runTests(waiting.shift())));
+  }),
+);
 
 const total = key => results.reduce((sum, result) => sum + result[key], 0);
 console.log();
@@ -60,17 +69,20 @@ function runCheck(title) {
   return { title, passed: 0, failed: npm(['run', '--silent', title]) ? 0 : 1 };
 }
 
-function runTests({ title, folders, command }) {
+async function runTests({ title, folders, command, quick }) {
   const own = files.filter(file => isIn(folders, file));
   if (own.length === 0) return [];
-  console.log(`\n> ${title}`);
+  if (!isQuick) console.log(`\n> ${title}`);
   const folder = mkdtempSync(join(tmpdir(), 'sqlite-keep-tally-'));
   const tally = join(folder, 'tally.json');
-  const succeeded = node(command(own), { TALLY_FILE: tally });
+  const env = { TALLY_FILE: tally };
+  const succeeded = isQuick
+    ? await nodeAside(title, command(own), { ...quick, ...process.env, ...env })
+    : node(command(own), env);
   // A runner that ends without a count has not run its tests, whatever its exit status.
   const { passed, failed } = existsSync(tally)
     ? JSON.parse(readFileSync(tally, 'utf8'))
     : { passed: 0, failed: 1 };
   rmSync(folder, { recursive: true });
-  return { title, passed, failed: succeeded ? failed : Math.max(failed, 1) };
+  return [{ title, passed, failed: succeeded ? failed : Math.max(failed, 1) }];
 }
