@@ -49,6 +49,12 @@ export class Script {
         'The SQL text contains a NUL character. Bind such text as a value; if this is a UTF-16 file, decode it as one',
       );
     }
+    if (!text.includes('\n') && /--[^'\r]*\r\s*\S/.test(text)) {
+      throw new SQLiteError(
+        'SQLITE_ERROR',
+        'The SQL text has CR line ends, which do not end a comment; use LF',
+      );
+    }
     const { heap } = handle.engine;
     this.#handle = handle;
     this.#start = heap.copy(text);

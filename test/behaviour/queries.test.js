@@ -228,8 +228,11 @@ eachMode('queries', ({ open }) => {
       expect(await values()).to.deep.equal(['b', 'c']);
     });
 
-    it('refuses text with a NUL, which SQLite would cut short', async () => {
+    it('refuses text with a NUL, or with a comment among CR line ends, which SQLite would cut short', async () => {
       expect((await rejection(db.execute('DELETE FROM todos\0 WHERE 0'))).message).to.match(/NUL/);
+      expect((await rejection(db.execute('DELETE FROM todos -- old\rWHERE 0'))).message).to.match(
+        /CR line ends/,
+      );
       expect(await values()).to.have.length(3);
     });
   });
