@@ -8,8 +8,7 @@ const HOST = 'setups/browser-host';
 const EMBEDDED = 'embedded:files';
 const WASM = 'node_modules/sql.js/dist/sql-wasm.wasm';
 const NOTICES = { 'sql.js': 'LICENSE', 'idb-keyval': 'LICENCE' };
-const BANNER =
-  '/*! sqlite-keep, MIT. Contains sql.js (MIT) and idb-keyval (Apache-2.0): see THIRD-PARTY-NOTICES */';
+const BANNER = '/*! sqlite-keep, MIT. See THIRD-PARTY-NOTICES */';
 
 const pages = ['index', 'tables', 'sqlite-worker'];
 const withHost = ['init', 'inline'];
@@ -82,8 +81,8 @@ const minifier = {
   renderChunk: (code, _chunk, { format }) =>
     swcMinify(code, {
       module: format === 'es',
-      ecma: 2020,
-      compress: { passes: 2 },
+      ecma: 2022,
+      compress: { passes: 3 },
       format: { comments: 'some' },
       sourceMap: true,
     }),

@@ -1,3 +1,4 @@
+import { buffersOf } from '../protocol/cells.js';
 import { closedError, type Failure, fromFailure } from '../protocol/failure.js';
 import {
   type Call,
@@ -65,12 +66,15 @@ export class Channel {
       const stopListening = signal && this.#listen(id, signal);
       this.#pending.set(id, { resolve, reject, origin, signal, started: false, stopListening });
       if (this.#pending.size === 1) this.onBusy?.(true);
-      this.#outbox.send({ id, scope, cancellable: signal !== undefined, call });
+      this.#outbox.send(
+        { id, scope, cancellable: signal !== undefined, call },
+        call.op === 'batch' ? buffersOf(call.statements.cells) : undefined,
+      );
     });
   }
 
   notify(notice: Notice, transfer?: Transferable): void {
-    if (!this.ended) this.#outbox.send(notice, transfer);
+    if (!this.ended) this.#outbox.send(notice, transfer && [transfer]);
   }
 
   /** Answers the host's question whether a cancellable call is still wanted. */

@@ -1,5 +1,6 @@
+import { buffersOf } from '../protocol/cells.js';
 import { fromFailure, toFailure } from '../protocol/failure.js';
-import type { HostEvent, Notice, Post, Question, ToClient } from '../protocol/messages.js';
+import type { HostEvent, Notice, Post, Question, Result, ToClient } from '../protocol/messages.js';
 import { Outbox } from '../protocol/outbox.js';
 
 /** The host's line to its client. */
@@ -13,7 +14,11 @@ export class Caller {
   }
 
   resolve(id: number, value?: unknown): void {
-    this.#outbox.send({ id, value }, value instanceof Uint8Array ? (value.buffer as ArrayBuffer) : undefined);
+    const buffers =
+      value instanceof Uint8Array
+        ? [value.buffer as ArrayBuffer]
+        : buffersOf((value as Result | undefined)?.cells);
+    this.#outbox.send({ id, value }, buffers);
   }
 
   reject(id: number, error: unknown): void {
@@ -21,7 +26,7 @@ export class Caller {
   }
 
   emit(event: HostEvent, transfer?: Transferable): void {
-    this.#outbox.send(event, transfer);
+    this.#outbox.send(event, transfer && [transfer]);
   }
 
   /** For a failure that no call is waiting for. */

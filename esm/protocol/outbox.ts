@@ -20,8 +20,8 @@ export class Outbox<Message> {
     return this.#messages.length;
   }
 
-  send(message: Message, transfer?: Transferable): void {
-    if (transfer) this.#transfer.push(transfer);
+  send(message: Message, transfer?: Transferable[]): void {
+    if (transfer) this.#transfer.push(...transfer);
     if (this.#messages.push(message) >= this.#slice) this.#flush();
     else if (!this.#scheduled) {
       this.#scheduled = true;

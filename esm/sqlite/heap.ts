@@ -2,7 +2,7 @@ import { SQLiteError } from '../api/sqlite-error.js';
 import type { CApi, Pointer } from './c-api.js';
 
 const SCRATCH_SIZE = 65536;
-/** Below this length a loop beats the call to `TextEncoder`. */
+/** Below this length a loop beats a call to `TextEncoder` or `TextDecoder`. */
 const SHORT = 64;
 
 const encoder = new TextEncoder();
@@ -74,15 +74,10 @@ export class Heap {
   }
 
   text(pointer: Pointer, length: number = this.bytes.indexOf(0, pointer) - pointer): string {
-    const { bytes } = this;
-    if (length <= 12) {
-      let text = '';
-      while (text.length < length && bytes[pointer + text.length] < 0x80) {
-        text += String.fromCharCode(bytes[pointer + text.length]);
-      }
-      if (text.length === length) return text;
-    }
-    return decoder.decode(bytes.subarray(pointer, pointer + length));
+    const bytes = new Uint8Array(this.bytes.buffer, pointer, length);
+    let ascii = length <= SHORT;
+    for (let index = 0; ascii && index < length; index++) ascii = bytes[index] < 0x80;
+    return ascii ? Reflect.apply(String.fromCharCode, null, bytes) : decoder.decode(bytes);
   }
 }
 

@@ -2,7 +2,7 @@ import { SQLiteError } from '../api/sqlite-error.js';
 import type { Files, WritableFile } from '../storage/storage.js';
 
 /** Stops a statement, before it has any effect, that has to wait for the lease. */
-export const LEASE_NEEDED = new SQLiteError('SQLITE_BUSY', 'The write needs the lease');
+export const LEASE_NEEDED = new SQLiteError('SQLITE_BUSY', 'The database is locked');
 
 export interface Pragma {
   name: string;

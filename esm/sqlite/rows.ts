@@ -1,5 +1,5 @@
 import type { SQLValue } from '../api/values.js';
-import { type Cells, CellWriter, MOST_JOINED_TEXT, SHORT_TEXT } from '../protocol/cells.js';
+import { type Cells, CellWriter, SHORT_TEXT } from '../protocol/cells.js';
 import { FLOAT, INTEGER, TEXT } from './c-api.js';
 import { decoder } from './heap.js';
 import type { Statement } from './statement.js';
@@ -7,7 +7,7 @@ import type { Statement } from './statement.js';
 /** Up to this many values cross to another thread faster as a plain array. */
 const PLAIN_CELLS = 64;
 
-/** Gathers rows. Short ASCII texts of a large result are joined as bytes, and decoded once. */
+/** Gathers rows. Short ASCII texts of a large result are joined as bytes, and never decoded one by one. */
 export class RowCollector {
   /** Roughly how much memory the rows take. */
   weight = 0;
@@ -47,7 +47,7 @@ export class RowCollector {
   }
 
   finish(): Cells {
-    return this.#packed?.finish(decoder.decode(this.#ascii?.subarray(0, this.#asciiLength))) ?? this.#plain;
+    return this.#packed?.finish() ?? this.#plain;
   }
 
   #read(index: number): SQLValue {
@@ -57,7 +57,11 @@ export class RowCollector {
   }
 
   #startPacking(): CellWriter {
-    this.#packed = new CellWriter();
+    this.#packed = new CellWriter(() => {
+      const text = decoder.decode(this.#ascii?.subarray(0, this.#asciiLength));
+      this.#asciiLength = 0;
+      return text;
+    });
     for (const value of this.#plain) this.#packed.pushOther(value);
     return this.#packed;
   }
@@ -68,7 +72,7 @@ export class RowCollector {
     const start = api.column_text(pointer, index);
     const length = api.column_bytes(pointer, index);
     const at = this.#asciiLength;
-    if (length > SHORT_TEXT || at > MOST_JOINED_TEXT) return false;
+    if (length > SHORT_TEXT) return false;
     let ascii = this.#ascii;
     if (!ascii || at + length > ascii.length) {
       ascii = new Uint8Array(at * 2 + 16 * SHORT_TEXT);

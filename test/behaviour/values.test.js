@@ -74,6 +74,20 @@ eachMode('values', ({ open }) => {
     expect(row.blob.every((byte, index) => byte === blob[index])).to.equal(true);
   });
 
+  it('keeps neighbouring texts apart in bulk, whatever they start and end with', async () => {
+    const db = await open({ tables: { t: { a: 'TEXT' } } });
+    await db.insert(
+      't',
+      ['\uFEFFa', 'b\uD83D', '\uDE00c', '😀'].map(a => ({ a })),
+    );
+    expect((await db.execute('SELECT a FROM t')).rows.flat()).to.deep.equal([
+      '\uFEFFa',
+      'b\uFFFD',
+      '\uFFFDc',
+      '😀',
+    ]);
+  });
+
   it('round-trips any value as a parameter, and through a function', async () => {
     const db = await open();
     await db.create_function('same', value => value);

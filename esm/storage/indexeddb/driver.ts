@@ -14,7 +14,7 @@ import { planRewrite, planSave, type Save, withLayer } from './save.js';
 import { deleteDatabase, Store, type Transaction } from './store.js';
 
 /** Storage does not hold what the save builds on, but nobody else has written either. */
-const REWRITE_NEEDED = new SQLiteError('STORAGE_FAILED', 'The stored database vanished during a save');
+const REWRITE_NEEDED = new SQLiteError('STORAGE_FAILED', 'The stored database vanished');
 
 /** Saves in quick succession share a hint. The last is announced when the lease goes. */
 const ANNOUNCE_MS = 30;
@@ -174,7 +174,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     const head = record && !('destroyed' in record) ? record : undefined;
     if (record && this.#stored && head?.identity !== this.#stored.head.identity) {
       queueMicrotask(() => this.#listener.destroyed());
-      throw closedError('The database was deleted by another connection');
+      throw closedError('The database was destroyed by another connection');
     }
     if (!record && store.transaction.mode === 'readonly' && (await promisifyRequest(store.count())) > 0) {
       throw damagedError('its head record is missing');
