@@ -16,10 +16,6 @@ export class Outbox<Message> {
     this.#slice = crossesThreads ? SLICE : Infinity;
   }
 
-  get waiting(): number {
-    return this.#messages.length;
-  }
-
   send(message: Message, transfer?: Transferable[]): void {
     if (transfer) this.#transfer.push(...transfer);
     if (this.#messages.push(message) >= this.#slice) this.#flush();
