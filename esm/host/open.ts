@@ -1,5 +1,5 @@
 import type { Settings } from '../protocol/messages.js';
-import { Connection, type Profile } from '../sqlite/connection.js';
+import type { Profile } from '../sqlite/connection.js';
 import { Functions } from '../sqlite/functions.js';
 import type { Storage, StorageListener } from '../storage/storage.js';
 import type { Caller } from './caller.js';
@@ -22,13 +22,6 @@ export async function createProfile(platform: Platform, { wasm, bigints }: Setti
   return { engine, bigints, functions: new Functions(engine, bigints), pragmas: new Map() };
 }
 
-/** Wasm is compiled at first use, which can happen while storage is still being read. */
-function warmUp(profile: Profile): void {
-  const connection = Connection.readOnly(profile, { size: () => 0, read: () => 0 });
-  connection.rows('SELECT count(*) FROM sqlite_schema WHERE rowid = 1');
-  connection.close();
-}
-
 /** Reads storage while the wasm compiles, and gives a database that is not stored yet its first contents. */
 export async function open(
   platform: Platform,
@@ -41,8 +34,7 @@ export async function open(
   const maxSize = settings.maxSize ?? driver.maxSize;
   const wait = { timeout: Math.max(busyTimeout, LEAST_WAIT_MS) };
   const profile = createProfile(platform, settings);
-  let loading = true;
-  profile.then(ready => loading && warmUp(ready)).catch(() => {});
+  profile.catch(() => {});
   let opened: Storage | undefined;
   try {
     const sharesSnapshots = settings.readers !== undefined;
@@ -60,7 +52,6 @@ export async function open(
         });
       }
     }
-    loading = false;
     return { storage, session: new Session(await profile, storage, maxSize), maxSize };
   } catch (error) {
     profile.then(({ functions }) => functions.free()).catch(() => {});

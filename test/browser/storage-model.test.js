@@ -22,7 +22,7 @@ const DUMP = [
 
 const id = fc.integer({ min: 1, max: 8 });
 const body = fc
-  .tuple(fc.constantFrom(1, 300, 5000, 20_000, 100_000, 1_200_000), fc.constantFrom(...'abcdef'))
+  .tuple(fc.constantFrom(1, 300, 5000, 20_000, 100_000, 2_200_000), fc.constantFrom(...'abcdef'))
   .map(([length, letter]) => `printf('%.*c', ${length}, '${letter}')`);
 const statement = fc.oneof(
   {

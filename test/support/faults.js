@@ -1,4 +1,5 @@
 import '../fixtures/faults.js';
+import { until } from './async.js';
 
 const WORKER = new URL('../fixtures/faulty-worker.js', import.meta.url);
 
@@ -20,6 +21,11 @@ export class Faults {
 
   heal() {
     return this.#call('fail', null);
+  }
+
+  /** Resolves once the fault `'blob-held'` has stopped a read, which goes on with `heal`. */
+  held() {
+    return until(() => this.#call('isHolding'));
   }
 
   disconnect(announced) {

@@ -6,6 +6,7 @@ import { forgetLock, lock } from '../locks/mutex.js';
 import { Chunks } from '../memory/chunks.js';
 import { ImageStorage, imageDriver } from '../memory/image-storage.js';
 import type { Storage, StorageDriver, StorageListener, StorageSettings, Wait } from '../storage.js';
+import { prefersBlobs } from './chunk-records.js';
 import { damagedError, storageError, unavailableError } from './errors.js';
 import { databaseName, FORMAT, HEAD, type Head, type Manifest, newToken, type Tombstone } from './format.js';
 import { load, type Version } from './load.js';
@@ -32,6 +33,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
   #stored: { head: Head; manifest: Manifest } | undefined;
   /** The token of a save that failed, and might have been stored all the same. */
   #doubtful: string | undefined;
+  #blobs = prefersBlobs();
   #unannounced = false;
   #announcedAt = 0;
 
@@ -187,7 +189,7 @@ class IndexedDBStorage extends ImageStorage implements Storage {
     if (!leaving) await this.#presence.introduction;
     try {
       await this.#store.transact('readwrite', async transaction => {
-        const writing = save.write(transaction.store);
+        const writing = save.write(transaction.store, this.#blobs && !leaving);
         writing?.catch(() => {});
         // A page that is unloading may not live to see the head; there the lease has to be enough.
         if (leaving && transaction.continuous && !writing) return transaction.store.transaction.commit?.();
@@ -205,8 +207,12 @@ class IndexedDBStorage extends ImageStorage implements Storage {
         else transaction.store.transaction.commit?.();
       });
     } catch (error) {
-      if (error !== REWRITE_NEEDED) this.#doubtful = save.head.token;
-      throw error;
+      if (error === REWRITE_NEEDED) throw error;
+      this.#doubtful = save.head.token;
+      if (!this.#blobs || !save.file || (error as SQLiteError).code !== 'STORAGE_FAILED') throw error;
+      // Nothing tells whether it was the Blobs that were refused.
+      this.#blobs = false;
+      return this.#write(save, whole, leaving);
     }
     save.file?.touched.clear();
     this.#stored = { head: save.head, manifest: save.manifest };

@@ -2,7 +2,7 @@ import { SQLiteError } from '../../api/sqlite-error.js';
 import { damagedError } from './errors.js';
 
 /** The records below are described in docs/stored-format.md. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 export const STORE = 'records';
 export const HEAD = 'head';
 export const MANIFEST = 'manifest';
@@ -90,7 +90,7 @@ export function checkHead(record: unknown): Head | Tombstone | undefined {
     ([head.identity, head.generation].every(text => typeof text === 'string') &&
       [head.revision, head.base, head.packed, head.logBytes].every(Number.isSafeInteger) &&
       !('destroyed' in head));
-  if (head.format !== FORMAT || typeof head.token !== 'string' || !complete) {
+  if (![1, FORMAT].includes(head.format) || typeof head.token !== 'string' || !complete) {
     throw damagedError('its head record is unreadable');
   }
   return head;

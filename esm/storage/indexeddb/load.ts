@@ -1,6 +1,7 @@
 import { get, promisifyRequest } from 'idb-keyval';
 import { CHUNK_SIZE, type ChunkDifference, Chunks, chunkCount } from '../memory/chunks.js';
 import type { ExternalChange } from '../storage.js';
+import { fromRecord } from './chunk-records.js';
 import { damagedError } from './errors.js';
 import {
   checksum,
@@ -20,6 +21,9 @@ export interface Version {
   manifest: Manifest;
   file: Chunks;
 }
+
+/** Each Blob that is being read takes a buffer of its own, on top of its bytes. */
+const READS_AT_ONCE = 3;
 
 type Report = (loaded: number, total: number) => void;
 
@@ -70,15 +74,22 @@ async function loadChunks(
   const wanted = Array.from({ length: chunkCount(size) }, (_, index) => index).filter(
     index => revisions[index] > after,
   );
-  let loaded = 0;
-  const chunks = await Promise.all(
-    wanted.map(async (index): Promise<[number, Uint8Array<ArrayBuffer>]> => {
-      const chunk = await get<Uint8Array<ArrayBuffer>>(chunkKey(index), use);
-      if (!(chunk instanceof Uint8Array)) throw damagedError(`chunk ${index} is missing`);
+  // All are asked for now, as the transaction ends while the first Blob is being read.
+  const records = wanted.map(index => get<unknown>(chunkKey(index), use));
+  // Those after a failure are never awaited.
+  void Promise.allSettled(records);
+  const chunks: ChunkDifference['chunks'] = [];
+  let next = 0;
+  const readOn = async (): Promise<void> => {
+    while (next < wanted.length) {
+      const index = wanted[next];
+      const chunk = await fromRecord(await records[next++]);
+      if (!chunk) throw damagedError(`chunk ${index} is missing`);
       if (checksum(chunk) !== checksums[index]) throw damagedError(`chunk ${index} fails its checksum`);
-      report?.(Math.min(++loaded * CHUNK_SIZE, size), size);
-      return [index, chunk];
-    }),
-  );
+      report?.(Math.min(chunks.length * CHUNK_SIZE + CHUNK_SIZE, size), size);
+      chunks.push([index, chunk]);
+    }
+  };
+  await Promise.all(Array.from({ length: READS_AT_ONCE }, readOn));
   return { manifest, difference: { size, chunks } };
 }

@@ -33,7 +33,7 @@ export function findPatches({ size, blocks }: Layer, file: Chunks): Patch[] {
   for (const [index, block] of blocks) {
     const offset = index * BLOCK_SIZE;
     before.fill(0, file.read(before, offset));
-    const words = new Int32Array(block.buffer);
+    const words = new Int32Array(block.buffer, block.byteOffset, BLOCK_WORDS);
     const count = Math.min(BLOCK_WORDS, Math.ceil((size - offset) / 4));
     for (let start = 0; start < count; start++) {
       if (words[start] === beforeWords[start]) continue;

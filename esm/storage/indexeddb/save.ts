@@ -1,6 +1,7 @@
 import { promisifyRequest } from 'idb-keyval';
 import { CHUNK_SIZE, type Chunks, chunkCount } from '../memory/chunks.js';
-import { applyLayer, type Layer } from '../memory/image.js';
+import { applyLayer, BLOCK_SIZE, type Layer } from '../memory/image.js';
+import { toRecord } from './chunk-records.js';
 import {
   checksum,
   chunkKey,
@@ -25,7 +26,7 @@ export interface Save {
   /** The new file, where it had to be made. */
   file?: Chunks;
   /** Returns a promise if it has to read before it has made all of its requests. */
-  write(store: IDBObjectStore): Promise<void> | undefined;
+  write(store: IDBObjectStore, blobs: boolean): Promise<void> | undefined;
 }
 
 /** Opening reads one large record much faster than many small ones. */
@@ -34,6 +35,15 @@ const ENTRIES_PER_PACK = 128;
 /** A log in proportion to the file keeps the cost of folding, per edit, the same at any size. */
 function logAllowance(size: number): number {
   return 2 ** 20 + Math.min(size / 4, 2 ** 26);
+}
+
+function foldingCost({ touched }: Chunks, { blocks }: Layer): number {
+  const more = new Set<number>();
+  for (const block of blocks.keys()) {
+    const index = Math.floor((block * BLOCK_SIZE) / CHUNK_SIZE);
+    if (!touched.has(index)) more.add(index);
+  }
+  return (touched.size + more.size) * CHUNK_SIZE;
 }
 
 export function withLayer(file: Chunks, layer: Layer): Chunks {
@@ -46,7 +56,11 @@ export function withLayer(file: Chunks, layer: Layer): Chunks {
 export function planSave(known: Version, layer: Layer, tables: string[] | null, leaving: boolean): Save {
   const { head, manifest, file } = known;
   const { size } = layer;
-  const room = logAllowance(size) - head.logBytes - Math.max(0, manifest.size - size);
+  const room = Math.min(
+    logAllowance(size) - head.logBytes - Math.max(0, manifest.size - size),
+    // An entry this large saves little, and every opening would have to replay it.
+    foldingCost(file, layer) / 2,
+  );
   if (size >= file.size() * 0.95 && size - file.size() < room) {
     const patches = findPatches(layer, file);
     if (patches.reduce((sum, { bytes }) => sum + PATCH_HEADER_SIZE + bytes.length, 0) < room) {
@@ -102,16 +116,14 @@ function fold(
   const size = file.size();
   const count = chunkCount(size);
   const manifest: Manifest = { size, tables, checksums: [], revisions: [] };
-  const changed = new Map<number, Uint8Array>();
+  const changed = new Map<number, Uint8Array<ArrayBuffer>>();
   for (let index = 0; index < count; index++) {
     if (previous && index < previous.checksums.length && !file.touched.has(index)) {
       manifest.checksums.push(previous.checksums[index]);
       manifest.revisions.push(previous.revisions[index]);
       continue;
     }
-    // Storing a view would store its whole buffer.
-    const chunk =
-      index === count - 1 ? file.chunk(index).slice(0, size - index * CHUNK_SIZE) : file.chunk(index);
+    const chunk = file.chunk(index).subarray(0, size - index * CHUNK_SIZE);
     changed.set(index, chunk);
     manifest.checksums.push(checksum(chunk));
     manifest.revisions.push(revision);
@@ -131,10 +143,10 @@ function fold(
     head,
     manifest,
     file,
-    write(store) {
+    write(store, blobs) {
       store.delete(logAfter(0));
       store.delete(chunksFrom(count));
-      for (const [index, chunk] of changed) store.put(chunk, chunkKey(index));
+      for (const [index, chunk] of changed) store.put(toRecord(chunk, blobs), chunkKey(index));
       store.put(manifest, MANIFEST);
       store.put(head, HEAD);
       return undefined;

@@ -99,6 +99,14 @@ export class Chunks implements WritableFile, SharedFile {
     }
   }
 
+  /** Puts a whole chunk in place, as `write` would, but copies it only if it is written later. */
+  share(index: number, chunk: Chunk): void {
+    this.#list[index] = chunk;
+    this.#owned.delete(index);
+    this.touched.add(index);
+    this.#size = Math.max(this.#size, (index + 1) * CHUNK_SIZE);
+  }
+
   #writable(index: number): Chunk {
     this.touched.add(index);
     if (!this.#owned.has(index)) {

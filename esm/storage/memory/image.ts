@@ -1,18 +1,30 @@
 import type { MainFile } from '../storage.js';
-import { Chunks } from './chunks.js';
+import { CHUNK_SIZE, Chunks } from './chunks.js';
 
 /** The unit of change, whatever the page size. */
 export const BLOCK_SIZE = 4096;
+const BLOCKS_PER_CHUNK = CHUNK_SIZE / BLOCK_SIZE;
 const MOST_SPARE_BLOCKS = 64;
+
+type Block = Uint8Array<ArrayBuffer>;
 
 /** Changes to a file: its new size and its new blocks. */
 export interface Layer {
   size: number;
-  blocks: Map<number, Uint8Array>;
+  blocks: Map<number, Block>;
 }
 
 export function applyLayer({ size, blocks }: Layer, file: Chunks): void {
-  for (const [index, block] of blocks) file.write(block, index * BLOCK_SIZE);
+  const inPlace = new Map<ArrayBuffer, number>();
+  for (const [index, { buffer }] of blocks) {
+    if (buffer.byteLength < CHUNK_SIZE) continue;
+    const count = (inPlace.get(buffer) ?? 0) + 1;
+    inPlace.set(buffer, count);
+    if (count === BLOCKS_PER_CHUNK) file.share(Math.floor(index / BLOCKS_PER_CHUNK), new Uint8Array(buffer));
+  }
+  for (const [index, block] of blocks) {
+    if (inPlace.get(block.buffer) !== BLOCKS_PER_CHUNK) file.write(block, index * BLOCK_SIZE);
+  }
   file.truncate(size);
 }
 
@@ -25,7 +37,7 @@ export class Image implements MainFile {
   #saving: Layer | undefined;
   #committed: Layer | undefined;
   #uncommitted: Layer | undefined;
-  readonly #spare: Uint8Array[] = [];
+  readonly #spare: Block[] = [];
 
   get unsaved(): boolean {
     return this.#committed !== undefined;
@@ -64,7 +76,7 @@ export class Image implements MainFile {
       const count = Math.min(source.length - done, BLOCK_SIZE - start);
       let block = layer.blocks.get(index);
       if (!block) {
-        block = this.#spare.pop() ?? new Uint8Array(BLOCK_SIZE);
+        block = this.#newBlock(layer, index);
         if (count < BLOCK_SIZE) block.fill(0, this.read(block, index * BLOCK_SIZE));
         layer.blocks.set(index, block);
       }
@@ -120,6 +132,15 @@ export class Image implements MainFile {
     return this.#uncommitted;
   }
 
+  /** Blocks that fill a chunk from its start share one buffer, which can then be that chunk without a copy. */
+  #newBlock({ blocks }: Layer, index: number): Block {
+    const start = (index % BLOCKS_PER_CHUNK) * BLOCK_SIZE;
+    const previous = blocks.get(index - 1)?.buffer;
+    const buffer = previous && (start === 0 ? new ArrayBuffer(CHUNK_SIZE) : previous);
+    if (buffer?.byteLength === CHUNK_SIZE) return new Uint8Array(buffer, start, BLOCK_SIZE);
+    return this.#spare.pop() ?? new Uint8Array(BLOCK_SIZE);
+  }
+
   #merge(lower: Layer | undefined, upper: Layer | undefined): Layer | undefined {
     if (!lower || !upper) return lower ?? upper;
     resize(lower, upper.size);
@@ -130,8 +151,9 @@ export class Image implements MainFile {
     return lower;
   }
 
-  #recycle(block: Uint8Array | undefined): void {
-    if (block && this.#spare.length < MOST_SPARE_BLOCKS) this.#spare.push(block);
+  #recycle(block: Block | undefined): void {
+    if (block?.buffer.byteLength === BLOCK_SIZE && this.#spare.length < MOST_SPARE_BLOCKS)
+      this.#spare.push(block);
   }
 }
 
