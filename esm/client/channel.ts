@@ -1,9 +1,10 @@
-import { buffersOf } from '../protocol/cells.js';
+import { buffersOf, release } from '../protocol/cells.js';
 import { closedError, type Failure, fromFailure } from '../protocol/failure.js';
 import {
   type Call,
   type HostEvent,
   type Notice,
+  type Result,
   TOP_SCOPE,
   type ToClient,
   type ToHost,
@@ -11,7 +12,12 @@ import {
 import { Outbox } from '../protocol/outbox.js';
 import type { Link } from '../transport/link.js';
 
+/** Makes a call's value from its result, adding to what the earlier parts of that result gave. */
+export type Convert<T> = (result: Result, earlier?: T) => T;
+
 interface Pending {
+  convert: Convert<unknown> | undefined;
+  earlier: unknown;
   resolve(value: never): void;
   reject(error: unknown): void;
   /** Holds the caller's stack. */
@@ -54,7 +60,7 @@ export class Channel {
   }
 
   /** Afterwards `lastId` is the id of this call. */
-  call<T>(call: Call, scope: number = TOP_SCOPE, signal?: AbortSignal): Promise<T> {
+  call<T>(call: Call, scope: number = TOP_SCOPE, signal?: AbortSignal, convert?: Convert<T>): Promise<T> {
     const id = ++this.lastId;
     const origin = this.#origin(call);
     return new Promise<T>((resolve, reject) => {
@@ -64,12 +70,19 @@ export class Channel {
         throw withStack(this.ended ?? closedError(), origin);
       }
       const stopListening = signal && this.#listen(id, signal);
-      this.#pending.set(id, { resolve, reject, origin, signal, started: false, stopListening });
+      this.#pending.set(id, {
+        convert: convert as Convert<unknown> | undefined,
+        earlier: undefined,
+        resolve,
+        reject,
+        origin,
+        signal,
+        started: false,
+        stopListening,
+      });
       if (this.#pending.size === 1) this.onBusy?.(true);
-      this.#outbox.send(
-        { id, scope, cancellable: signal !== undefined, call },
-        call.op === 'batch' ? buffersOf(call.statements.cells) : undefined,
-      );
+      const buffers = call.op === 'batch' ? call.slices.flatMap(({ cells }) => buffersOf(cells)) : undefined;
+      this.#outbox.send({ id, scope, cancellable: signal !== undefined, call }, buffers);
     });
   }
 
@@ -87,9 +100,11 @@ export class Channel {
   receive(messages: ToClient[]): void {
     for (const message of messages) {
       if (this.ended) return;
-      if ('event' in message) this.onEvent(message);
-      else if (message.failure) this.#fail(message.id, message.failure);
-      else this.#take(message.id)?.resolve(message.value as never);
+      if (!('event' in message)) {
+        if (message.failure) this.#fail(message.id, message.failure);
+        else this.#accept(message.id, message.value, true);
+      } else if (message.event === 'part') this.#accept(message.id, message.result, false);
+      else this.onEvent(message);
     }
   }
 
@@ -123,6 +138,22 @@ export class Channel {
       this.notify({ notice: 'end', id });
     };
     return onAbort(signal, cancel);
+  }
+
+  #accept(id: number, value: unknown, last: boolean): void {
+    const pending = last ? this.#take(id) : this.#pending.get(id);
+    if (!pending) return;
+    const result = value as Result;
+    try {
+      // A call can run twice, as after a failed save, and its result then starts over.
+      pending.earlier = pending.convert
+        ? pending.convert(result, Array.isArray(result.pieces[0]) ? undefined : pending.earlier)
+        : value;
+      if (last) pending.resolve(pending.earlier as never);
+      else result.pieces.forEach(release);
+    } catch (error) {
+      pending.reject(error);
+    }
   }
 
   #fail(id: number, failure: Failure): void {

@@ -1,4 +1,5 @@
 import type { Fragment, SQLValue, SqlTag } from '../api/values.js';
+import { quote } from '../protocol/names.js';
 import { toSQLValue } from '../protocol/values.js';
 
 export interface Compiled {
@@ -51,16 +52,20 @@ const plainTexts = new WeakMap<object, string>();
 /** Turns the arguments of a tag into SQL text and the values to bind. */
 export function compile(template: readonly unknown[]): Compiled {
   const [strings] = template;
+  const text = plainText(template);
+  if (text !== undefined) return { text, values: template.slice(1) as SQLValue[] };
   if (isFragment(strings) && template.length === 1) return strings;
-  const known = plainTexts.get(strings as object);
-  if (known !== undefined && template.length === (strings as string[]).length) {
-    const values = template.slice(1);
-    if (values.every(needsNoConversion)) return { text: known, values };
-  }
   return expand(checkStrings(strings, template.length - 1), template.slice(1));
 }
 
-function needsNoConversion(value: unknown): value is string | number | null {
+/** The text of a template that was seen before, if its values can be bound as they are. */
+export function plainText(template: readonly unknown[]): string | undefined {
+  const strings = template[0] as string[] | undefined;
+  for (let index = 1; index < template.length; index++) if (!needsNoConversion(template[index])) return;
+  return strings?.length === template.length ? plainTexts.get(strings) : undefined;
+}
+
+export function needsNoConversion(value: unknown): value is string | number | null {
   return typeof value === 'string' || (typeof value === 'number' && !Number.isNaN(value)) || value === null;
 }
 
@@ -112,7 +117,7 @@ function expand(strings: readonly string[], parts: readonly unknown[]): Compiled
 export function quoteName(name: unknown): string {
   if (typeof name !== 'string' || name.includes('\0'))
     throw new TypeError('A name must be a string without NUL');
-  return `"${name.replaceAll('"', '""')}"`;
+  return quote(name);
 }
 
 const textOnly = (text: () => string): Fragment => new SQLFragment(() => ({ text: text(), values: [] }));

@@ -4,12 +4,12 @@ import type { Statements } from '../protocol/messages.js';
 import { toSQLValue } from '../protocol/values.js';
 import type { Context } from './channel.js';
 import { check, checkFunction, isRecord, oneOf } from './check.js';
-import { quoteName } from './fragment.js';
+import { needsNoConversion, quoteName } from './fragment.js';
 import { StatementWriter } from './statements.js';
 import { runTransaction } from './transaction.js';
 
 interface Slice {
-  statements: Statements;
+  slices: Statements[];
   firstRow: number;
   endRow: number;
 }
@@ -19,7 +19,8 @@ const SLICE = { rows: 2000, bytes: 1 << 22, ms: 50 };
 /** Turns rows into statements. A row names only its own keys, so the other columns take their defaults. */
 class Slicer {
   readonly #prefix: string;
-  #statements = new StatementWriter();
+  readonly #statements = new StatementWriter();
+  #firstRow = 0;
   #rows = 0;
   #bytes = 0;
   #keys: string[] = [];
@@ -31,36 +32,40 @@ class Slicer {
 
   /** Returns whether the slice is full. */
   add(row: unknown): boolean {
-    const where = (): string => `row ${this.#rows + 1}, at index ${this.#rows}`;
-    if (!isRecord(row)) throw new TypeError(`insert takes an object for each row (${where()})`);
+    if (!isRecord(row)) throw new TypeError(`insert takes an object for each row (${this.#where()})`);
     const keys = Object.keys(row);
-    if (
-      !this.#text ||
-      keys.length !== this.#keys.length ||
-      keys.some((key, index) => key !== this.#keys[index])
-    ) {
-      const columns = `(${keys.map(quoteName).join(', ')}) VALUES (${keys.map(() => '?').join(', ')})`;
-      this.#keys = keys;
-      this.#text = `${this.#prefix} ${keys.length > 0 ? columns : 'DEFAULT VALUES'}`;
-    }
-    const values: SQLValue[] = [];
-    let key = '';
-    const whereKey = (): string => `The value of "${key}" in ${where()},`;
-    for (key of keys) {
-      const value = toSQLValue(row[key], whereKey);
+    const values = Object.values(row);
+    let same = this.#text !== '' && keys.length === this.#keys.length;
+    for (let index = 0; index < keys.length; index++) {
+      same &&= keys[index] === this.#keys[index];
+      if (!needsNoConversion(values[index])) values[index] = this.#convert(keys[index], values[index]);
+      const value = values[index];
       if (typeof value === 'string' || value instanceof Uint8Array) this.#bytes += value.length;
-      values.push(value);
     }
-    this.#statements.add(this.#text, values);
-    this.#rows++;
-    return this.#statements.count >= SLICE.rows || this.#bytes >= SLICE.bytes;
+    if (!same) this.#setKeys(keys);
+    this.#statements.add(this.#text, values as SQLValue[]);
+    return ++this.#rows - this.#firstRow >= SLICE.rows || this.#bytes >= SLICE.bytes;
   }
 
   take(): Slice {
-    const statements = this.#statements;
-    this.#statements = new StatementWriter();
+    const slice = { slices: this.#statements.take(), firstRow: this.#firstRow, endRow: this.#rows };
+    this.#firstRow = this.#rows;
     this.#bytes = 0;
-    return { statements: statements.finish(), firstRow: this.#rows - statements.count, endRow: this.#rows };
+    return slice;
+  }
+
+  #setKeys(keys: string[]): void {
+    const columns = `(${keys.map(quoteName).join(', ')}) VALUES (${keys.map(() => '?').join(', ')})`;
+    this.#keys = keys;
+    this.#text = `${this.#prefix} ${keys.length > 0 ? columns : 'DEFAULT VALUES'}`;
+  }
+
+  #convert(key: string, value: unknown): SQLValue {
+    return toSQLValue(value, () => `The value of "${key}" in ${this.#where()},`);
+  }
+
+  #where(): string {
+    return `row ${this.#rows + 1}, at index ${this.#rows}`;
   }
 }
 
@@ -108,9 +113,9 @@ export async function insert(
 
   const write = async ({ channel, scope, signal }: Context): Promise<number> => {
     let inserted = 0;
-    const send = async ({ statements, firstRow, endRow }: Slice): Promise<void> => {
+    const send = async ({ slices: statements, firstRow, endRow }: Slice): Promise<void> => {
       if (endRow === firstRow) return;
-      inserted += await channel.call<number>({ op: 'batch', statements, firstRow }, scope, signal);
+      inserted += await channel.call<number>({ op: 'batch', slices: statements, firstRow }, scope, signal);
       progress?.(endRow);
     };
     if (clear)

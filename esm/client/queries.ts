@@ -1,7 +1,7 @@
-import type { Queries, TransactionOptions, TransactionStarter } from '../api/database.js';
+import type { ExecuteResult, Queries, TransactionOptions, TransactionStarter } from '../api/database.js';
 import type { Parameters, Result, Shape } from '../protocol/messages.js';
 import { toSQLValue } from '../protocol/values.js';
-import type { Context } from './channel.js';
+import type { Context, Convert } from './channel.js';
 import { check, isRecord } from './check.js';
 import { compile } from './fragment.js';
 import { insert } from './insert.js';
@@ -18,11 +18,30 @@ function toParameters(values: unknown): Parameters {
   );
 }
 
+function compileText([text, values]: unknown[]): { text: string; values: Parameters } {
+  check(typeof text === 'string', 'The SQL of execute', 'a string (for a template, use all or query)', text);
+  return { text, values: toParameters(values ?? []) };
+}
+
+function toTable(result: Result, earlier?: ExecuteResult): ExecuteResult {
+  const { columns, changes, lastInsertRowid } = result;
+  return { columns: [...columns], rows: toArrays(result, earlier?.rows), changes, lastInsertRowid };
+}
+
 /** The query methods of a handle, a transaction or a signal. */
 export function createQueries(context: Context): Queries {
   const { channel, scope, signal } = context;
-  const run = (shape: Shape, { text, values }: { text: string; values: Parameters }): Promise<Result> =>
-    channel.call({ op: 'run', text, values, shape }, scope, signal);
+  // No async function: in a burst of calls, its frame and second promise would double the garbage.
+  const method =
+    <T>(shape: Shape, convert: Convert<T>, toStatement: typeof compileText = compile) =>
+    (...args: unknown[]): Promise<T> => {
+      try {
+        const { text, values } = toStatement(args);
+        return channel.call({ op: 'run', text, values, shape }, scope, signal, convert);
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    };
 
   const transaction = (callback?: (tx: Queries) => unknown, options?: TransactionOptions): unknown => {
     if (callback === undefined) return createBatch(context);
@@ -35,23 +54,10 @@ export function createQueries(context: Context): Queries {
   };
 
   return {
-    all: async <T>(...template: unknown[]) => toObjects<T>(await run('all', compile(template))),
-    get: async <T>(...template: unknown[]) => toObjects<T>(await run('get', compile(template)))[0] ?? null,
-    async query(...template) {
-      const { changes, lastInsertRowid } = await run('query', compile(template));
-      return { changes, lastInsertRowid };
-    },
-    async execute(text, values) {
-      check(
-        typeof text === 'string',
-        'The SQL of execute',
-        'a string (for a template, use all or query)',
-        text,
-      );
-      const result = await run('execute', { text, values: toParameters(values ?? []) });
-      const { columns, changes, lastInsertRowid } = result;
-      return { columns: [...columns], rows: toArrays(result), changes, lastInsertRowid };
-    },
+    all: method('all', toObjects<never>),
+    get: method('get', result => toObjects<never>(result)[0] ?? null),
+    query: method('query', ({ changes, lastInsertRowid }) => ({ changes, lastInsertRowid })),
+    execute: method('execute', toTable, compileText) as Queries['execute'],
     stream: (...template) => streamRows(context, template),
     insert: (table, rows, options) => insert(context, table, rows, options),
     transaction: transaction as TransactionStarter,

@@ -49,6 +49,7 @@ export function toSettings(options: WorkerOptions, runtime: Runtime): Omit<Setti
     maxSize: amount('maxSize', options.maxSize),
     bigints: oneOf('integers', options.integers, ['auto', 'bigint']) === 'bigint',
     sendsUpdates: Boolean(update),
+    sendsProgress: Boolean(progress),
     readers,
   };
 }

@@ -1,9 +1,10 @@
 import type { Batch, TransactionOptions } from '../api/database.js';
 import { SQLiteError } from '../api/sqlite-error.js';
+import type { SQLValue } from '../api/values.js';
 import { LONGEST_DELAY } from '../protocol/deadline.js';
 import { type Context, onAbort } from './channel.js';
 import { amount } from './check.js';
-import { compile } from './fragment.js';
+import { compile, plainText } from './fragment.js';
 import { StatementWriter } from './statements.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -12,6 +13,8 @@ export function createBatch({ channel, scope, signal }: Context): Batch {
   let statements = new StatementWriter();
   let errors: unknown[] = [];
   const add = (...template: unknown[]): void => {
+    const plain = plainText(template);
+    if (plain !== undefined) return void statements.add(plain, template as SQLValue[], 1);
     try {
       const { text, values } = compile(template);
       statements.add(text, values);
@@ -24,11 +27,11 @@ export function createBatch({ channel, scope, signal }: Context): Batch {
     statements = new StatementWriter();
     errors = [];
   };
-  const commit = async (): Promise<void> => {
+  const commit = (): Promise<void> => {
     const [collected, failures] = [statements, errors];
     rollback();
-    if (failures.length > 0) throw failures[0];
-    await channel.call({ op: 'batch', statements: collected.finish() }, scope, signal);
+    if (failures.length > 0) return Promise.reject(failures[0]);
+    return channel.call({ op: 'batch', slices: collected.take() }, scope, signal);
   };
   return Object.assign(add, { commit, rollback });
 }

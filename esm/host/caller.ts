@@ -17,8 +17,12 @@ export class Caller {
     const buffers =
       value instanceof Uint8Array
         ? [value.buffer as ArrayBuffer]
-        : buffersOf((value as Result | undefined)?.cells);
+        : (value as Result | undefined)?.pieces?.flatMap(buffersOf);
     this.#outbox.send({ id, value }, buffers);
+  }
+
+  sendPart(id: number, result: Result): void {
+    this.#outbox.send({ event: 'part', id, result }, result.pieces.flatMap(buffersOf));
   }
 
   reject(id: number, error: unknown): void {

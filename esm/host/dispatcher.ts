@@ -98,9 +98,9 @@ export class Dispatcher {
       case 'define':
         return { work: () => this.#queries.define(id, call.definition) };
       case 'batch': {
-        const { statements, firstRow } = call;
+        const { slices, firstRow } = call;
         const work = (): unknown =>
-          firstRow === undefined ? transactions.batch(statements) : transactions.insert(statements, firstRow);
+          firstRow === undefined ? transactions.batch(slices) : transactions.runAll(slices, firstRow);
         return { access: 'lease', work };
       }
       case 'begin':

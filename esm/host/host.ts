@@ -14,7 +14,7 @@ export function startHost(platform: Platform, post: Post<ToClient>, inWorker = f
     const opened = await open(platform, settings, caller, {
       changed: change => dispatcher?.changed(change),
       stale: () => dispatcher?.parts.announcer.stale(),
-      loading: (loaded, total) => caller.emit({ event: 'loading', loaded, total }),
+      loading: (loaded, total) => settings.sendsProgress && caller.emit({ event: 'loading', loaded, total }),
       wanted() {
         if (!dispatcher) return;
         dispatcher.parts.access.wanted = true;

@@ -1,5 +1,5 @@
 import type { SQLValue } from '../api/values.js';
-import type { Definition, Portion, RunCall } from '../protocol/messages.js';
+import type { Definition, Portion, Result, RunCall } from '../protocol/messages.js';
 import type { Parts } from './parts.js';
 import { toSQLFunction } from './session/definitions.js';
 import { Detached, type Job, Postponed, type Task } from './turns/job.js';
@@ -15,14 +15,14 @@ export class Queries {
   }
 
   run(job: Job, call: RunCall): Task {
-    const { session, settings, transactions } = this.#parts;
+    const { caller, session, settings, transactions } = this.#parts;
     const mayOffload = settings.readers !== undefined && (settings.readers > 0 || job.signal !== undefined);
+    const sendPart = (part: Result): void => caller.sendPart(job.request.id, part);
+    const work = (): unknown =>
+      (mayOffload && this.#offload(job, call)) || session.run(call.text, call.values, call.shape, sendPart);
     return {
       access: session.neededLease(call.text) ? 'lease' : 'file',
-      work: () =>
-        transactions.guard(
-          () => (mayOffload && this.#offload(job, call)) || session.run(call.text, call.values, call.shape),
-        ),
+      work: () => transactions.guard(work),
     };
   }
 

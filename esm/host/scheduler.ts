@@ -1,6 +1,6 @@
 import { SQLiteError } from '../api/sqlite-error.js';
 import { closedError, finishedError } from '../protocol/failure.js';
-import { type Request, TOP_SCOPE } from '../protocol/messages.js';
+import { type Request, type RunCall, TOP_SCOPE } from '../protocol/messages.js';
 import { LEASE_NEEDED } from '../sqlite/mount.js';
 import type { Parts } from './parts.js';
 import type { Timer } from './platform/platform.js';
@@ -203,7 +203,7 @@ export class Scheduler {
   #mayGroup(job: Job | undefined): job is Job {
     const { session, storage } = this.#parts;
     const free = storage.leased && !session.inTransaction && !this.#queue.nested;
-    return free && job !== undefined && !job.request.cancellable && canShare(session, job.request.call);
+    return free && job !== undefined && canShare(session, job.request);
   }
 
   #performGroup(first: Job): undefined {
@@ -212,13 +212,13 @@ export class Scheduler {
     const end = performance.now() + SLICE_MS;
     const outcomes = runTogether(session, () => {
       const job = jobs.length === 0 ? first : this.#queue.next;
-      if (!job || job.request.cancellable || !canShare(session, job.request.call)) return undefined;
+      if (!job || !canShare(session, job.request)) return undefined;
       if (job !== first) {
         if (performance.now() > end) return undefined;
         this.#queue.take();
       }
       jobs.push(job);
-      return job.request.call;
+      return job.request.call as RunCall;
     });
     return this.#complete(jobs, outcomes);
   }

@@ -1,120 +1,56 @@
 import type { SQLValue } from '../api/values.js';
 
-/** Values in a form that crosses to another thread with few copies. Both arrays share one buffer. */
-interface Pack {
+/** Values in a form that crosses to another thread without a copy. `kinds` says where each one is. */
+export interface Pack {
   kinds: Uint8Array<ArrayBuffer>;
-  /** A number's value, or a text's length. */
-  numbers: Float64Array;
-  text: string;
-}
-
-/** Packs are filled one after another, since growing one would copy it again and again. */
-export interface PackedCells {
-  count: number;
-  packs: Pack[];
+  numbers: Float64Array<ArrayBuffer>;
+  /** UTF-8, each text ending in NUL. */
+  text: Uint8Array<ArrayBuffer>;
   others: SQLValue[];
 }
 
-/** A flat run of values: a plain array while that is cheaper. */
-export type Cells = SQLValue[] | PackedCells;
+/** The values of whole rows, one after another: a plain array while that is cheaper. */
+export type Cells = SQLValue[] | Pack;
 
-const NUMBER = 0;
-const TEXT = 1;
-const OTHER = 2;
-
+export const NUMBER = 0;
+export const OTHER = 1;
+/** `TEXT + n` stands for a text of at least n bytes, which spares most of the search for its end. */
+export const TEXT = 2;
 /** Longer texts gain nothing from being joined. */
-export const SHORT_TEXT = 256;
+export const SHORT_TEXT = 255 - TEXT;
 
-export class CellWriter {
-  readonly #cells: PackedCells = { count: 0, packs: [], others: [] };
-  readonly #texts: string[] = [];
-  readonly #takeText: () => string;
-  #pack: Pack | undefined;
-  #filled = 0;
+/** Up to this many values cross to another thread faster as a plain array. */
+export const PLAIN_CELLS = 64;
+/** A pack ends with the row that brings it to this many values. */
+export const PACK_CELLS = 8192;
 
-  /** A writer that joins the texts itself passes `takeText`, which gives those since its last call. */
-  constructor(takeText = (): string => this.#texts.splice(0).join('')) {
-    this.#takeText = takeText;
-  }
+export const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
 
-  push(value: SQLValue): void {
-    if (typeof value === 'number') this.#add(NUMBER, value);
-    else if (typeof value === 'string' && value.length <= SHORT_TEXT) {
-      this.#texts.push(value);
-      this.#add(TEXT, value.length);
-    } else this.pushOther(value);
-  }
-
-  pushOther(value: SQLValue): void {
-    this.#cells.others.push(value);
-    this.#add(OTHER, 0);
-  }
-
-  pushTextLength(length: number): void {
-    this.#add(TEXT, length);
-  }
-
-  /** Ends the current pack. */
-  finish(): PackedCells {
-    if (this.#pack) this.#pack.text = this.#takeText();
-    this.#pack = undefined;
-    this.#filled = 0;
-    return this.#cells;
-  }
-
-  #add(kind: number, number: number): void {
-    const cells = this.#cells;
-    let pack = this.#pack;
-    if (!pack) {
-      const size = 256 << Math.min(cells.packs.length, 6);
-      const kinds = new Uint8Array(new ArrayBuffer(size * 9), size * 8);
-      pack = this.#pack = { kinds, numbers: new Float64Array(kinds.buffer, 0, size), text: '' };
-      cells.packs.push(pack);
+/** A pack's values are put in `values`, whose memory can so serve many packs. */
+export function unpack(cells: Cells, values: SQLValue[] = []): SQLValue[] {
+  if (Array.isArray(cells)) return cells;
+  const { kinds, numbers, others } = cells;
+  const { length } = kinds;
+  const text = decoder.decode(cells.text);
+  for (let index = 0, numberAt = 0, textAt = 0, otherAt = 0; index < length; index++) {
+    if (kinds[index] === NUMBER) values[index] = numbers[numberAt++];
+    else if (kinds[index] === OTHER) values[index] = others[otherAt++];
+    else {
+      const end = text.indexOf('\0', textAt);
+      values[index] = text.slice(textAt, end);
+      textAt = end + 1;
     }
-    pack.kinds[this.#filled] = kind;
-    pack.numbers[this.#filled] = number;
-    cells.count++;
-    if (++this.#filled === pack.kinds.length) this.finish();
   }
+  values.length = length;
+  return values;
 }
 
-export class CellReader {
-  readonly count: number;
-  readonly #cells: Cells;
-  #packAt = 0;
-  #index = 0;
-  #textAt = 0;
-  #otherAt = 0;
-
-  constructor(cells: Cells) {
-    this.#cells = cells;
-    this.count = Array.isArray(cells) ? cells.length : cells.count;
-  }
-
-  next(): SQLValue {
-    const cells = this.#cells;
-    if (Array.isArray(cells)) return cells[this.#index++];
-    let pack = cells.packs[this.#packAt];
-    if (this.#index === pack.kinds.length) {
-      pack = cells.packs[++this.#packAt];
-      this.#index = this.#textAt = 0;
-    }
-    const kind = pack.kinds[this.#index];
-    const number = pack.numbers[this.#index++];
-    if (kind === NUMBER) return number;
-    if (kind === OTHER) return cells.others[this.#otherAt++];
-    this.#textAt += number;
-    return pack.text.substring(this.#textAt - number, this.#textAt);
-  }
-
-  take(count: number): SQLValue[] {
-    const values = new Array<SQLValue>(count);
-    for (let index = 0; index < count; index++) values[index] = this.next();
-    return values;
-  }
+/** What a message with these cells can hand over. */
+export function buffersOf(cells: Cells): ArrayBuffer[] {
+  return Array.isArray(cells) ? [] : [cells.kinds.buffer, cells.numbers.buffer, cells.text.buffer];
 }
 
-/** What a message with these cells can hand over without a copy. */
-export function buffersOf(cells: Cells | undefined): ArrayBuffer[] {
-  return (cells as PackedCells | undefined)?.packs?.map(pack => pack.kinds.buffer) ?? [];
+/** Frees a used pack at once, so that the next one gets the same memory: touching fresh memory is slow. */
+export function release(cells: Cells): void {
+  for (const buffer of buffersOf(cells)) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }

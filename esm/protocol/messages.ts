@@ -18,6 +18,7 @@ export interface Settings {
   /** The id of the source of first contents. */
   seed: number | undefined;
   sendsUpdates: boolean;
+  sendsProgress: boolean;
   /** How many reader workers to keep; `undefined` where none can be started. */
   readers: number | undefined;
 }
@@ -29,7 +30,8 @@ export type Parameters = readonly SQLValue[] | Map<string, SQLValue>;
 
 export interface Result {
   columns: string[];
-  cells: Cells;
+  /** Only the first piece of a result is a plain array. */
+  pieces: Cells[];
   changes: number;
   lastInsertRowid: number | bigint;
 }
@@ -43,7 +45,7 @@ export type Definition = { name: string; arity: number; deterministic: boolean }
   | { kind: 'callback' }
 );
 
-/** Statements to run together. Consecutive ones with equal text form a run. */
+/** A slice of the statements that run together. Consecutive ones with equal text form a run. */
 export interface Statements {
   runs: { text: string; width: number; count: number }[];
   cells: Cells;
@@ -75,7 +77,7 @@ export type Call =
   | RunCall
   | { op: 'open'; settings: Settings }
   /** With `firstRow` these are rows of `insert`, inside its own transaction. */
-  | { op: 'batch'; statements: Statements; firstRow?: number }
+  | { op: 'batch'; slices: Statements[]; firstRow?: number }
   | { op: 'begin'; readOnly: boolean }
   | { op: 'finish'; commit: boolean }
   | { op: 'stream' | 'watch'; text: string; values: readonly SQLValue[] }
@@ -119,6 +121,8 @@ export type HostEvent =
   | { event: 'trace'; trace: TraceEvent }
   | { event: 'error' | 'closed'; failure: Failure }
   | { event: 'rows'; id: number; result?: Result; failure?: Failure }
+  /** The first rows of a call's result; its reply has the rest. */
+  | { event: 'part'; id: number; result: Result }
   | { event: 'callback'; id: number; args: SQLValue[] }
   | { event: 'update'; bytes: Uint8Array<ArrayBuffer> }
   | { event: 'loading'; loaded: number; total: number }

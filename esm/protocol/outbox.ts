@@ -1,24 +1,23 @@
 import type { Post } from './messages.js';
 
-/** A long burst leaves in slices, so that the other thread works while this one produces. */
+/** A long burst leaves in slices, and bulk data at once, so that the other thread works while this one produces. */
 const SLICE = 256;
 
 /** Gathers the messages of one tick into one post. */
 export class Outbox<Message> {
   readonly #post: Post<Message>;
-  readonly #slice: number;
+  readonly #crossesThreads: boolean;
   #messages: Message[] = [];
-  #transfer: Transferable[] = [];
   #scheduled = false;
 
   constructor(post: Post<Message>, crossesThreads: boolean) {
     this.#post = post;
-    this.#slice = crossesThreads ? SLICE : Infinity;
+    this.#crossesThreads = crossesThreads;
   }
 
   send(message: Message, transfer?: Transferable[]): void {
-    if (transfer) this.#transfer.push(...transfer);
-    if (this.#messages.push(message) >= this.#slice) this.#flush();
+    const due = this.#messages.push(message) >= SLICE || transfer?.length;
+    if (due && this.#crossesThreads) this.#flush(transfer);
     else if (!this.#scheduled) {
       this.#scheduled = true;
       queueMicrotask(() => {
@@ -28,11 +27,9 @@ export class Outbox<Message> {
     }
   }
 
-  #flush(): void {
+  #flush(transfer: Transferable[] = []): void {
     const messages = this.#messages;
-    const transfer = this.#transfer;
     this.#messages = [];
-    this.#transfer = [];
     if (messages.length > 0) this.#post(messages, transfer);
   }
 }

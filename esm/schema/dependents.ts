@@ -1,4 +1,5 @@
 import type { Queries } from '../api/database.js';
+import { quote } from '../protocol/names.js';
 import {
   explain,
   isOrdinary,
@@ -8,7 +9,7 @@ import {
   readObjects,
   type SchemaObject,
 } from './catalog.js';
-import { hasName, quote, TRANSIENT, tokens, unquote } from './sql-text.js';
+import { hasName, TRANSIENT, tokens, unquote } from './sql-text.js';
 
 export interface Broken extends SchemaObject {
   reason: Error;

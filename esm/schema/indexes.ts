@@ -1,7 +1,8 @@
 import type { Queries } from '../api/database.js';
+import { quote } from '../protocol/names.js';
 import { namesOf, readObjects, type SchemaObject } from './catalog.js';
 import type { IndexDeclaration } from './declaration.js';
-import { bodyOf, fold, hasName, quote, sameName, TRANSIENT, tokens, unquote } from './sql-text.js';
+import { bodyOf, fold, hasName, sameName, TRANSIENT, tokens, unquote } from './sql-text.js';
 import type { Table } from './validate.js';
 
 /** Starts the name of an index that a declaration made, and may therefore remove. */

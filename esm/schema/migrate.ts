@@ -1,5 +1,6 @@
 import type { Database, Queries } from '../api/database.js';
 import { SQLiteError } from '../api/sqlite-error.js';
+import { quote } from '../protocol/names.js';
 import { isVirtual, namesOf, readColumns, readObjects, readTable } from './catalog.js';
 import { findBroken, mentions, refuseUseOfDropped } from './dependents.js';
 import { ForeignKeyGuard } from './foreign-keys.js';
@@ -8,7 +9,7 @@ import { type Records, readRecords, writeRecord } from './records.js';
 import { pendingRenames, recordRenames, renameColumns } from './renames.js';
 import { reshape } from './reshape.js';
 import { matches, SCRATCH } from './shape.js';
-import { hasName, quote, sameName, TRANSIENT } from './sql-text.js';
+import { hasName, sameName, TRANSIENT } from './sql-text.js';
 import type { Schema, Table } from './validate.js';
 
 /** Pragmas that change what the steps do, with the values that they need. */

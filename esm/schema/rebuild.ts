@@ -1,7 +1,8 @@
 import type { Queries } from '../api/database.js';
+import { quote } from '../protocol/names.js';
 import { isOrdinary, namesOf, readColumns, readObjects, type SchemaObject } from './catalog.js';
 import { SCRATCH, trial } from './shape.js';
-import { hasName, quote, sameName, TRANSIENT, tokens } from './sql-text.js';
+import { hasName, sameName, TRANSIENT, tokens } from './sql-text.js';
 
 /**
  * Replaces a table by one with another body, in the order of https://sqlite.org/lang_altertable.html#otheralter.

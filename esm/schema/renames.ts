@@ -1,9 +1,10 @@
 import type { Queries } from '../api/database.js';
+import { quote } from '../protocol/names.js';
 import { namesOf, readColumns } from './catalog.js';
 import { type Broken, mentions } from './dependents.js';
 import { type Records, writeRecord } from './records.js';
 import { declaredColumns } from './shape.js';
-import { fold, hasName, quote, sameName, TRANSIENT } from './sql-text.js';
+import { fold, hasName, sameName, TRANSIENT } from './sql-text.js';
 import type { Table } from './validate.js';
 
 const recordKey = (table: Table, name: string, old: string) =>

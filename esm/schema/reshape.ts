@@ -1,11 +1,12 @@
 import type { Queries } from '../api/database.js';
+import { quote } from '../protocol/names.js';
 import { namesOf, orRefusal, readColumns, readObjects, readTable, type SchemaObject } from './catalog.js';
 import { refuseUseOfDropped } from './dependents.js';
 import type { ForeignKeyGuard } from './foreign-keys.js';
 import { createIndexes, unwantedIndexes } from './indexes.js';
 import { rebuild } from './rebuild.js';
 import { declaredColumns, matches } from './shape.js';
-import { bodyOf, quote, sameName, tokens } from './sql-text.js';
+import { bodyOf, sameName, tokens } from './sql-text.js';
 import type { Table } from './validate.js';
 
 /** Makes a table whose columns are already renamed match its declaration, by the cheapest means. */

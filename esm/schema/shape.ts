@@ -1,7 +1,8 @@
 import type { Queries } from '../api/database.js';
 import type { SQLValue } from '../api/values.js';
+import { quote } from '../protocol/names.js';
 import { type Column, explain, isOrdinary, orRefusal, readColumns } from './catalog.js';
-import { bodyOf, fold, quote, tokens, unquote } from './sql-text.js';
+import { bodyOf, fold, tokens, unquote } from './sql-text.js';
 import type { Table } from './validate.js';
 
 /** An attached in-memory database, where SQLite shows what a definition means. Empty between trials. */

@@ -10,8 +10,6 @@ export const sameName = (one: string, other: string): boolean => fold(one) === f
 export const hasName = (names: readonly string[], name: string): boolean =>
   names.some(other => sameName(other, name));
 
-export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-
 export const withoutComments = (text: string): string =>
   text.replace(TOKEN, token => (COMMENT.test(token) ? ' ' : token));
 

@@ -1,5 +1,6 @@
+import { quote } from '../protocol/names.js';
 import type { IndexDeclaration, TableDeclaration, TablesOptions } from './declaration.js';
-import { fold, hasName, quote, sameName, tokens, withoutComments } from './sql-text.js';
+import { fold, hasName, sameName, tokens, withoutComments } from './sql-text.js';
 
 /** A checked declaration, in one form. */
 export interface Table {

@@ -75,3 +75,5 @@ export const BLOB = 4;
 
 /** Tells SQLite to copy a text or blob before the call returns. */
 export const TRANSIENT = -1;
+/** Tells it that the bytes stay in place for as long as they are bound. */
+export const STATIC = 0;

@@ -1,4 +1,5 @@
 import { SQLiteError } from '../api/sqlite-error.js';
+import { decoder } from '../protocol/cells.js';
 import type { CApi, Pointer } from './c-api.js';
 
 const SCRATCH_SIZE = 65536;
@@ -6,7 +7,6 @@ const SCRATCH_SIZE = 65536;
 const SHORT = 64;
 
 const encoder = new TextEncoder();
-export const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** SQLite's memory. Its views go stale whenever it grows, so take them anew after any call. */
 export class Heap {

@@ -1,3 +1,4 @@
+import { quote } from '../protocol/names.js';
 import type { Connection } from './connection.js';
 import { prepareOne } from './script.js';
 import type { Statement } from './statement.js';
@@ -38,8 +39,6 @@ const CONNECTION_FUNCTIONS = ['changes', 'total_changes', 'last_insert_rowid'];
 const PURE_TABLE_FUNCTIONS = ['json_each', 'json_tree', 'jsonb_each', 'jsonb_tree'];
 const OUTSIDE_OPCODES = /^(Program|Function|PureFunc|AggStep|FkCounter|FkIfZero|VOpen|VUpdate)/;
 const SAVEPOINT_ACTIONS = ['savepoint', 'release', 'rollbackTo'] as const;
-
-const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 /** Reads plans from SQLite's own bytecode, since sql.js has neither an authorizer nor a commit hook. */
 export class Planner {

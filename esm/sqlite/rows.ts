@@ -1,53 +1,74 @@
 import type { SQLValue } from '../api/values.js';
-import { type Cells, CellWriter, SHORT_TEXT } from '../protocol/cells.js';
-import { FLOAT, INTEGER, TEXT } from './c-api.js';
-import { decoder } from './heap.js';
+import { type Cells, NUMBER, OTHER, PACK_CELLS, PLAIN_CELLS, SHORT_TEXT, TEXT } from '../protocol/cells.js';
+import { TEXT as COLUMN_TEXT, FLOAT, INTEGER } from './c-api.js';
 import type { Statement } from './statement.js';
 
-/** Up to this many values cross to another thread faster as a plain array. */
-const PLAIN_CELLS = 64;
+const MOST_COLUMNS = 32_767;
 
-/** Gathers rows. Short ASCII texts of a large result are joined as bytes, and never decoded one by one. */
+// One collector works at a time, so all fill the same memory and keep a copy of what they used.
+const kinds = new Uint8Array(PACK_CELLS + MOST_COLUMNS);
+const numbers = new Float64Array(kinds.length);
+const text = new Uint8Array(PACK_CELLS * SHORT_TEXT);
+
+/** Gathers rows. Short texts of a large result are joined as bytes, and never decoded one by one. */
 export class RowCollector {
   /** Roughly how much memory the rows take. */
   weight = 0;
   readonly #statement: Statement;
   readonly #plain: SQLValue[] = [];
-  #packed: CellWriter | undefined;
-  #ascii: Uint8Array | undefined;
-  #asciiLength = 0;
+  /** The rows so far, but for those of the pack that is being filled. */
+  readonly pieces: Cells[] = [this.#plain];
+  readonly #others: SQLValue[] = [];
+  #cellCount = 0;
+  #numberCount = 0;
+  #textLength = 0;
 
   constructor(statement: Statement) {
     this.#statement = statement;
   }
 
-  /** Adds the statement's current row. */
-  add(): void {
-    const statement = this.#statement;
-    const width = statement.columns.length;
+  /** Adds the statement's current row, and returns whether that completed a pack. */
+  add(): boolean {
+    const { pointer, handle, columns } = this.#statement;
+    const width = columns.length;
     this.weight += width * 8;
     if (this.#plain.length < PLAIN_CELLS) {
       for (let index = 0; index < width; index++) this.#plain.push(this.#read(index));
-      return;
+      return false;
     }
-    const packed = this.#packed ?? this.#startPacking();
-    const { pointer, handle } = statement;
     const { api } = handle.engine;
     for (let index = 0; index < width; index++) {
       const type = api.column_type(pointer, index);
-      if (type === FLOAT || (type === INTEGER && !handle.bigints)) {
+      let kind = OTHER;
+      if (type === COLUMN_TEXT) {
+        if (this.#joinText(api.column_text(pointer, index), api.column_bytes(pointer, index))) kind = TEXT;
+      } else if (type === FLOAT || (type === INTEGER && !handle.bigints)) {
         const number = api.column_double(pointer, index);
         if (type === FLOAT || Number.isSafeInteger(number)) {
-          packed.push(number);
-          continue;
+          numbers[this.#numberCount++] = number;
+          kind = NUMBER;
         }
-      } else if (type === TEXT && this.#joinText(index, packed)) continue;
-      packed.pushOther(this.#read(index));
+      }
+      if (kind === OTHER) this.#others.push(this.#read(index));
+      kinds[this.#cellCount++] = kind;
     }
+    if (this.#cellCount < PACK_CELLS) return false;
+    this.finish();
+    return true;
   }
 
-  finish(): Cells {
-    return this.#packed?.finish() ?? this.#plain;
+  /** Ends the current pack. */
+  finish(): Cells[] {
+    if (this.#cellCount > 0) {
+      this.pieces.push({
+        kinds: kinds.slice(0, this.#cellCount),
+        numbers: numbers.slice(0, this.#numberCount),
+        text: text.slice(0, this.#textLength),
+        others: this.#others.splice(0),
+      });
+      this.#cellCount = this.#numberCount = this.#textLength = 0;
+    }
+    return this.pieces;
   }
 
   #read(index: number): SQLValue {
@@ -56,40 +77,18 @@ export class RowCollector {
     return value;
   }
 
-  #startPacking(): CellWriter {
-    this.#packed = new CellWriter(() => {
-      const text = decoder.decode(this.#ascii?.subarray(0, this.#asciiLength));
-      this.#asciiLength = 0;
-      return text;
-    });
-    for (const value of this.#plain) this.#packed.pushOther(value);
-    return this.#packed;
-  }
-
-  #joinText(index: number, packed: CellWriter): boolean {
-    const { pointer, handle } = this.#statement;
-    const { api, heap } = handle.engine;
-    const start = api.column_text(pointer, index);
-    const length = api.column_bytes(pointer, index);
-    const at = this.#asciiLength;
-    if (length > SHORT_TEXT) return false;
-    let ascii = this.#ascii;
-    if (!ascii || at + length > ascii.length) {
-      ascii = new Uint8Array(at * 2 + 16 * SHORT_TEXT);
-      if (this.#ascii) ascii.set(this.#ascii);
-      this.#ascii = ascii;
-    }
-    const { bytes } = heap;
-    let seen = 0;
+  #joinText(start: number, length: number): boolean {
+    const at = this.#textLength;
+    if (length > SHORT_TEXT || at + length >= text.length) return false;
+    const { bytes } = this.#statement.handle.engine.heap;
     for (let offset = 0; offset < length; offset++) {
       const byte = bytes[start + offset];
-      ascii[at + offset] = byte;
-      seen |= byte;
+      if (byte === 0) return false;
+      text[at + offset] = byte;
     }
-    if (seen >= 0x80) return false;
-    this.#asciiLength += length;
+    text[at + length] = 0;
+    this.#textLength += length + 1;
     this.weight += length;
-    packed.pushTextLength(length);
     return true;
   }
 }

@@ -46,27 +46,35 @@ export class Statement {
   }
 
   bind(values: readonly SQLValue[]): void {
+    this.handle.enter();
+    for (let index = 0; index < values.length; index++) this.bindValue(index + 1, values[index]);
+  }
+
+  bindValue(position: number, value: SQLValue): void {
+    if (typeof value === 'number') return void this.bindNumber(position, value);
     const { api, heap } = this.handle.engine;
     const { pointer } = this;
-    this.handle.enter();
-    for (let position = 1; position <= values.length; position++) {
-      const value = values[position - 1];
-      let code = OK;
-      if (typeof value === 'number') {
-        if ((value | 0) === value) code = api.bind_int(pointer, position, value);
-        else if (Number.isSafeInteger(value)) code = api.bind_int64(pointer, position, BigInt(value));
-        else code = api.bind_double(pointer, position, value);
-      } else if (typeof value === 'bigint') code = api.bind_int64(pointer, position, value);
-      else if (value !== null) {
-        const bytes = heap.put(value);
-        code =
-          typeof value === 'string'
-            ? api.bind_text(pointer, position, bytes, heap.length, TRANSIENT)
-            : api.bind_blob(pointer, position, bytes, heap.length, TRANSIENT);
-        heap.free(bytes);
-      }
-      if (code !== OK) throw this.handle.error();
+    let code: number;
+    if (value === null) code = api.bind_text(pointer, position, 0, 0, 0);
+    else if (typeof value === 'bigint') code = api.bind_int64(pointer, position, value);
+    else {
+      const bytes = heap.put(value);
+      code =
+        typeof value === 'string'
+          ? api.bind_text(pointer, position, bytes, heap.length, TRANSIENT)
+          : api.bind_blob(pointer, position, bytes, heap.length, TRANSIENT);
+      heap.free(bytes);
     }
+    if (code !== OK) throw this.handle.error();
+  }
+
+  bindNumber(position: number, value: number): void {
+    const { api } = this.handle.engine;
+    let code: number;
+    if ((value | 0) === value) code = api.bind_int(this.pointer, position, value);
+    else if (Number.isSafeInteger(value)) code = api.bind_int64(this.pointer, position, BigInt(value));
+    else code = api.bind_double(this.pointer, position, value);
+    if (code !== OK) throw this.handle.error();
   }
 
   /** Whether there is another row. */

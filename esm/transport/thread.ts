@@ -1,6 +1,6 @@
 import { SQLiteError } from '../api/sqlite-error.js';
 import type { Connect } from './link.js';
-import { decodeReplies, encodeRequests, type Wire } from './wire.js';
+import { replyDecoder, requestEncoder, type Wire } from './wire.js';
 
 /** A worker that has started and said that it is ours. */
 export interface Thread {
@@ -17,9 +17,11 @@ export function workerError(message: string, cause?: unknown): SQLiteError {
 /** A host in a worker. Readers are further workers from the same script. */
 export function inWorker(spawn: Spawn): Connect {
   return async (receive, failed) => {
-    const thread = await spawn(message => receive(decodeReplies(message as Wire)), failed);
+    const encode = requestEncoder();
+    const decode = replyDecoder();
+    const thread = await spawn(message => receive(decode(message as Wire)), failed);
     return {
-      post: (messages, transfer) => thread.post(encodeRequests(messages), transfer),
+      post: (messages, transfer) => thread.post(encode(messages), transfer),
       close: thread.end,
       async startReader(readerFailed) {
         const reader = await spawn(() => {}, readerFailed);

@@ -12,91 +12,106 @@ export const HELLO = 'sqlite-keep?';
 export const READY = 'sqlite-keep';
 
 const SHAPES: Shape[] = ['all', 'get', 'query', 'execute'];
-/** In place of a text or columns that equal those before. */
+/** In place of a text or columns that equal the last ones sent, in this message or an earlier one. */
 const SAME = 0;
 
-export function encodeRequests(messages: ToHost[]): Wire {
-  const wire: Wire = [];
+export function requestEncoder(): (messages: ToHost[]) => Wire {
   let lastText: string | undefined;
-  for (const message of messages) {
-    if (
-      'call' in message &&
-      message.call.op === 'run' &&
-      !message.cancellable &&
-      Array.isArray(message.call.values)
-    ) {
-      const { text, values, shape } = message.call;
-      wire.push(
-        message.id,
-        message.scope,
-        SHAPES.indexOf(shape),
-        text === lastText ? SAME : text,
-        values.length,
-      );
-      for (const value of values) wire.push(value);
-      lastText = text;
-    } else wire.push(message);
-  }
-  return wire;
+  return messages => {
+    const wire: Wire = [];
+    for (const message of messages) {
+      if (
+        'call' in message &&
+        message.call.op === 'run' &&
+        !message.cancellable &&
+        Array.isArray(message.call.values)
+      ) {
+        const { text, values, shape } = message.call;
+        wire.push(
+          message.id,
+          message.scope,
+          SHAPES.indexOf(shape),
+          text === lastText ? SAME : text,
+          values.length,
+        );
+        for (const value of values) wire.push(value);
+        lastText = text;
+      } else wire.push(message);
+    }
+    return wire;
+  };
 }
 
-export function decodeRequests(wire: Wire): ToHost[] {
-  const messages: ToHost[] = [];
+export function requestDecoder(): (wire: Wire) => ToHost[] {
   let text = '';
-  for (let at = 0; at < wire.length; ) {
-    const id = wire[at++];
-    if (typeof id !== 'number') {
-      messages.push(id as ToHost);
-      continue;
+  return wire => {
+    const messages: ToHost[] = [];
+    for (let at = 0; at < wire.length; ) {
+      const id = wire[at++];
+      if (typeof id !== 'number') {
+        messages.push(id as ToHost);
+        continue;
+      }
+      if (wire[at + 2] !== SAME) text = wire[at + 2] as string;
+      const end = at + 4 + (wire[at + 3] as number);
+      const call = {
+        op: 'run',
+        text,
+        values: wire.slice(at + 4, end) as SQLValue[],
+        shape: SHAPES[wire[at + 1] as number],
+      } as const;
+      messages.push({ id, scope: wire[at] as number, cancellable: false, call });
+      at = end;
     }
-    if (wire[at + 2] !== SAME) text = wire[at + 2] as string;
-    const end = at + 4 + (wire[at + 3] as number);
-    const call = {
-      op: 'run',
-      text,
-      values: wire.slice(at + 4, end) as SQLValue[],
-      shape: SHAPES[wire[at + 1] as number],
-    } as const;
-    messages.push({ id, scope: wire[at] as number, cancellable: false, call });
-    at = end;
-  }
-  return messages;
+    return messages;
+  };
 }
 
-export function encodeReplies(messages: ToClient[]): Wire {
-  const wire: Wire = [];
+export function replyEncoder(): (messages: ToClient[]) => Wire {
   let lastColumns: string[] | undefined;
-  for (const message of messages) {
-    const result = 'value' in message ? (message.value as Result | undefined) : undefined;
-    if (result && Array.isArray(result.cells) && 'id' in message) {
-      const { columns, cells, changes, lastInsertRowid } = result;
-      wire.push(message.id, changes, lastInsertRowid, columns === lastColumns ? SAME : columns, cells.length);
-      for (const cell of cells) wire.push(cell);
-      lastColumns = columns;
-    } else wire.push(message);
-  }
-  return wire;
+  return messages => {
+    const wire: Wire = [];
+    for (const message of messages) {
+      const result = 'value' in message ? (message.value as Result | undefined) : undefined;
+      const cells = result?.pieces?.length === 1 && result.pieces[0];
+      if (result && Array.isArray(cells) && 'id' in message) {
+        const { columns, changes, lastInsertRowid } = result;
+        wire.push(
+          message.id,
+          changes,
+          lastInsertRowid,
+          columns === lastColumns ? SAME : columns,
+          cells.length,
+        );
+        for (const cell of cells) wire.push(cell);
+        lastColumns = columns;
+      } else wire.push(message);
+    }
+    return wire;
+  };
 }
 
-export function decodeReplies(wire: Wire): ToClient[] {
-  const messages: ToClient[] = [];
+export function replyDecoder(): (wire: Wire) => ToClient[] {
   let columns: string[] = [];
-  for (let at = 0; at < wire.length; ) {
-    const id = wire[at++];
-    if (typeof id !== 'number') {
-      messages.push(id as ToClient);
-      continue;
+  return wire => {
+    const messages: ToClient[] = [];
+    for (let at = 0; at < wire.length; ) {
+      const id = wire[at++];
+      if (typeof id !== 'number') {
+        messages.push(id as ToClient);
+        continue;
+      }
+      if (wire[at + 2] !== SAME) columns = wire[at + 2] as string[];
+      const end = at + 4 + (wire[at + 3] as number);
+      const value = {
+        columns,
+        pieces: [wire.slice(at + 4, end)],
+        changes: wire[at],
+        lastInsertRowid: wire[at + 1],
+      };
+      messages.push({ id, value });
+      at = end;
     }
-    if (wire[at + 2] !== SAME) columns = wire[at + 2] as string[];
-    const end = at + 4 + (wire[at + 3] as number);
-    const value = {
-      columns,
-      cells: wire.slice(at + 4, end),
-      changes: wire[at],
-      lastInsertRowid: wire[at + 1],
-    };
-    messages.push({ id, value });
-    at = end;
-  }
-  return messages;
+    return messages;
+  };
 }

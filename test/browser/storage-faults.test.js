@@ -140,6 +140,17 @@ function declare({ open, mode }) {
       expect(await stored(name)).to.eql(expected);
     });
 
+    it('makes a large read that saw its writes start over', async () => {
+      const { db, faults } = await openNotes();
+      await faults.fail('quota-abort');
+      const refused = rejection(add(db, 'refused'));
+      const rows = await db.all`WITH RECURSIVE c (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c LIMIT 20000)
+        SELECT text FROM notes, c`;
+      expect((await refused).code).to.equal('STORAGE_FULL');
+      expect(rows).to.have.length(20_000);
+      expect(new Set(rows.map(row => row.text))).to.eql(new Set(['first']));
+    });
+
     it("never runs a hand-written transaction's statements on their own", async () => {
       const { db, name, faults } = await openNotes();
       await faults.fail('quota-abort', 0, 1);

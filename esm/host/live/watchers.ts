@@ -1,5 +1,5 @@
 import type { SQLValue } from '../../api/values.js';
-import { CellReader } from '../../protocol/cells.js';
+import { unpack } from '../../protocol/cells.js';
 import type { Result } from '../../protocol/messages.js';
 import { SCHEMA_TABLE } from '../../sqlite/planner.js';
 import type { Caller } from '../caller.js';
@@ -133,12 +133,10 @@ export class Watchers {
 }
 
 function sameRows(first: Result, second: Result): boolean {
-  const left = new CellReader(first.cells);
-  const right = new CellReader(second.cells);
-  if (left.count !== right.count) return false;
-  if (left.count > 0 && JSON.stringify(first.columns) !== JSON.stringify(second.columns)) return false;
-  for (let index = 0; index < left.count; index++) if (!sameValue(left.next(), right.next())) return false;
-  return true;
+  const [left, right] = [first, second].map(({ pieces }) => pieces.flatMap(cells => unpack(cells)));
+  if (left.length !== right.length) return false;
+  if (left.length > 0 && JSON.stringify(first.columns) !== JSON.stringify(second.columns)) return false;
+  return left.every((value, index) => sameValue(value, right[index]));
 }
 
 function sameValue(left: SQLValue, right: SQLValue): boolean {

@@ -155,5 +155,5 @@ function readBatch(statement: Statement, start: number): Portion {
     rows.add();
     if (performance.now() - start > BATCH.ms) break;
   }
-  return { content: resultOf(statement, rows), done };
+  return { content: resultOf(statement, rows.finish()), done };
 }

@@ -1,4 +1,4 @@
-import type { Call, RunCall } from '../../protocol/messages.js';
+import type { Request, RunCall } from '../../protocol/messages.js';
 import type { Session } from './session.js';
 
 /** How a call ended. */
@@ -11,8 +11,8 @@ export interface Outcome {
  * Whether a call does inside a shared transaction just what it would do alone, and can safely run twice:
  * a known write with no trigger, function or foreign key.
  */
-export function canShare(session: Session, call: Call): call is RunCall {
-  const statement = call.op === 'run' ? session.connection.cached(call.text) : undefined;
+export function canShare(session: Session, { call, cancellable }: Request): boolean {
+  const statement = call.op === 'run' && !cancellable ? session.connection.cached(call.text) : undefined;
   const plan = statement && session.planner.known(statement);
   return plan !== undefined && plan.writes.size === 1 && plan.selfContained && !session.trace;
 }

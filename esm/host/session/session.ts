@@ -2,6 +2,7 @@ import type { TraceEvent } from '../../api/database.js';
 import { SQLiteError } from '../../api/sqlite-error.js';
 import type { SQLValue } from '../../api/values.js';
 import type { Parameters, Result, Shape } from '../../protocol/messages.js';
+import { quote } from '../../protocol/names.js';
 import { Connection, type Profile } from '../../sqlite/connection.js';
 import { LEASE_NEEDED } from '../../sqlite/mount.js';
 import { type Plan, Planner, SCHEMA_TABLE, type TransactionControl } from '../../sqlite/planner.js';
@@ -12,7 +13,7 @@ import { Binder } from './binder.js';
 import { Commits } from './commits.js';
 import { Effects, type TableWrites } from './effects.js';
 import { located, reworded, withoutValues } from './errors.js';
-import { collect, NO_RESULT } from './results.js';
+import { collect, NO_RESULT, type SendPart } from './results.js';
 
 const SCHEMA_CHANGE: TableWrites = {
   writes: new Set([SCHEMA_TABLE]),
@@ -64,12 +65,13 @@ export class Session {
   }
 
   /** Runs one statement or a script. Throws `LEASE_NEEDED` only while nothing has happened. */
-  run(text: string, values: Parameters, shape: Shape | undefined): Result {
+  run(text: string, values: Parameters, shape: Shape | undefined, sendPart?: SendPart): Result {
     const statement = this.connection.cached(text);
-    if (!statement) return this.#runScript(text, values, shape);
+    if (!statement) return this.#runScript(text, values, shape, sendPart);
     try {
       const fits = Array.isArray(values) && values.length === statement.parameterCount;
-      return this.#runStatement(statement, fits ? values : new Binder(values).take(statement, true), shape);
+      const own = fits ? values : new Binder(values).take(statement, true);
+      return this.#runStatement(statement, own, shape, sendPart);
     } catch (error) {
       throw reworded(error, { sql: text });
     }
@@ -114,7 +116,7 @@ export class Session {
     const verb = control.action === 'rollbackTo' ? 'rollback to' : control.action;
     this.connection.releaseRead();
     try {
-      this.connection.rows('name' in control ? `${verb} "${control.name.replaceAll('"', '""')}"` : verb);
+      this.connection.rows('name' in control ? `${verb} ${quote(control.name)}` : verb);
     } catch (error) {
       this.afterFailure();
       throw error;
@@ -151,7 +153,7 @@ export class Session {
     if (!this.#storage.leased && !this.readOnly) throw LEASE_NEEDED;
   }
 
-  #runScript(text: string, values: Parameters, shape: Shape | undefined): Result {
+  #runScript(text: string, values: Parameters, shape: Shape | undefined, sendPart?: SendPart): Result {
     const { connection, effects } = this;
     const { transaction, depth } = effects;
     const binder = new Binder(values);
@@ -169,7 +171,7 @@ export class Session {
           // A script cannot wait halfway.
           if (!alone) this.#demandLease();
           const own = binder.take(statement, script.done);
-          result = this.#runStatement(statement, own, script.done ? shape : undefined);
+          result = this.#runStatement(statement, own, script.done ? shape : undefined, sendPart);
         } finally {
           if (alone && epoch === connection.schemaEpoch) connection.keep(text, statement);
           else statement.finalize();
@@ -185,7 +187,12 @@ export class Session {
     }
   }
 
-  #runStatement(statement: Statement, values: readonly SQLValue[], shape: Shape | undefined): Result {
+  #runStatement(
+    statement: Statement,
+    values: readonly SQLValue[],
+    shape: Shape | undefined,
+    sendPart?: SendPart,
+  ): Result {
     const { connection, effects } = this;
     const { kind } = statement;
     if (kind === 'read' && !this.#storage.readsNeedLease && !this.inTransaction) connection.holdRead();
@@ -204,7 +211,7 @@ export class Session {
     let result: Result;
     try {
       statement.bind(values);
-      result = collect(statement, shape, kind === 'read' || (kind === 'with' && !plan?.writing));
+      result = collect(statement, shape, kind === 'read' || (kind === 'with' && !plan?.writing), sendPart);
     } catch (error) {
       statement.reset();
       effects.dropSince(mark);

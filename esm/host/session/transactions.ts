@@ -1,8 +1,7 @@
 import { SQLiteError } from '../../api/sqlite-error.js';
-import { CellReader } from '../../protocol/cells.js';
 import { messageOf } from '../../protocol/failure.js';
 import type { Statements } from '../../protocol/messages.js';
-import { reworded } from './errors.js';
+import { Batch } from './batch.js';
 import type { Session } from './session.js';
 
 /** A transaction or savepoint that the library opened. */
@@ -86,42 +85,22 @@ export class Transactions {
   }
 
   /** Runs all of the statements or none. */
-  batch(statements: Statements): void {
+  batch(slices: Statements[]): void {
     this.begin(false);
     try {
-      this.#runEach(statements, undefined);
+      this.runAll(slices);
     } catch (error) {
-      this.#ruinedBy = error;
       this.finish(false);
       throw error;
     }
     this.finish(true);
   }
 
-  /** Runs the statements for some rows of `insert`, and returns how many rows went in. */
-  insert(statements: Statements, firstRow: number): number {
-    return this.guard(() => this.#runEach(statements, firstRow));
-  }
-
-  #runEach({ runs, cells }: Statements, firstRow: number | undefined): number {
-    const session = this.#session;
-    const values = new CellReader(cells);
-    let index = firstRow ?? 0;
-    let changes = 0;
-    try {
-      for (const { text, width, count } of runs) {
-        for (const end = index + count; index < end; index++) {
-          changes += session.run(text, values.take(width), undefined).changes;
-        }
-      }
-    } catch (error) {
-      const where =
-        firstRow === undefined
-          ? `statement ${index + 1} of the batch`
-          : `row ${index + 1}, at index ${index}`;
-      throw reworded(error, { message: message => `${message} (${where})` });
-    }
-    return changes;
+  /** Runs statements in the innermost level, and returns how many rows they changed. */
+  runAll(slices: Statements[], firstRow?: number): number {
+    const batch = new Batch(this.#session, firstRow);
+    for (const slice of slices) this.guard(() => batch.run(slice));
+    return batch.changes;
   }
 
   #applyLevel(): void {
