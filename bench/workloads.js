@@ -27,6 +27,8 @@ export function listWorkloads(sizes) {
     },
     edit: { cases: withOpfs, sample: onFilled('edit', { megabytes: 50 }) },
     open: { cases: withOpfs, sample: onFilled('opening', { megabytes: 50 }) },
+    'warm-bulk-insert': { cases: everyone, sample: onEmpty('bulkInsert', { warm: true }) },
+    'warm-group-by': { cases: everyone, sample: onFilled('groupBy', { warm: true }) },
     neighbours: {
       cases: {
         alone: { library: 'keep' },
@@ -47,10 +49,10 @@ function casesFor(...libraries) {
   return Object.fromEntries(libraries.map(library => [library, { library }]));
 }
 
-function onEmpty(step) {
+function onEmpty(step, fixed) {
   return async (lab, parameters) => {
     const tab = await lab.tab(parameters.library);
-    return tab.run(step, { ...parameters, name: lab.emptyDatabase() });
+    return tab.run(step, { ...fixed, ...parameters, name: lab.emptyDatabase() });
   };
 }
 

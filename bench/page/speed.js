@@ -27,11 +27,12 @@ export async function fill({ open, megabytes }) {
   await db.close();
 }
 
-export function bulkInsert({ open, method }) {
-  return timeInserts(open, ROW_COUNT, async (db, rows) => {
+export function bulkInsert({ open, method, warm }) {
+  const write = async (db, rows) => {
     await (method === 'insert' ? db.insert('items', rows) : db.insertAll(rows));
     if (db.storesOnClose) await db.close();
-  });
+  };
+  return timeInserts(open, ROW_COUNT, write, warm);
 }
 
 export function burstInserts({ open }) {
@@ -62,7 +63,7 @@ export function scan({ open }) {
   return timeRead(open, makeRows(ROW_COUNT), db => db.all`SELECT * FROM items`);
 }
 
-export function groupBy({ open }) {
+export function groupBy({ open, warm }) {
   const groups = Array.from({ length: CATEGORIES }, (_, category) => ({ category, count: 0, total: 0 }));
   for (const { category, score } of makeRows(ROW_COUNT)) {
     groups[category].count++;
@@ -73,6 +74,7 @@ export function groupBy({ open }) {
     groups,
     db =>
       db.all`SELECT category, count(*) AS count, sum(score) AS total FROM items GROUP BY category ORDER BY category`,
+    warm,
   );
 }
 
@@ -103,10 +105,15 @@ function readOne(db, id) {
   return db.get`SELECT * FROM items WHERE id = ${id}`;
 }
 
-async function timeInserts(open, count, write) {
+async function timeInserts(open, count, write, warm) {
   const rows = makeRows(count);
   const db = await open();
   await createTable(db);
+  if (warm) {
+    await db.insertAll(rows.slice(0, 2000));
+    await db.query`DELETE FROM items`;
+    await letCompile();
+  }
   const { ms } = await timed(() => write(db, rows));
   await db.close();
   await inspect(open, reopened => checkInserted(reopened, count));
@@ -114,9 +121,10 @@ async function timeInserts(open, count, write) {
 }
 
 /** The first pass is not timed: it brings the pages into the cache of those that read from a file. */
-async function timeRead(open, expected, read) {
+async function timeRead(open, expected, read, warm) {
   const db = await open();
   await read(db);
+  if (warm) await letCompile();
   const { result, ms } = await timed(() => read(db));
   check('the rows read', result, expected);
   await release(db);
@@ -132,6 +140,11 @@ async function timeOpening(open, expected, read) {
   check('the first query', result, expected);
   await release(db);
   return { ms };
+}
+
+/** The browser optimises the wasm code that has run, in the background, for some hundred ms. */
+function letCompile() {
+  return new Promise(resolve => setTimeout(resolve, 1000));
 }
 
 async function inspect(open, verify) {

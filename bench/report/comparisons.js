@@ -4,12 +4,14 @@ import { figure } from './numbers.js';
 /** Each speed target: title, workload, our case, the peers whose best it is set against, and the ratio. */
 const TARGETS = [
   ['100,000 inserts in one transaction', 'bulk-insert', 'keep', PEERS, 4],
+  ['100,000 inserts, warm engine', 'warm-bulk-insert', 'keep', PEERS, 4],
   ['100,000 inserts through `insert`', 'bulk-insert', 'keep-insert', PEERS, 4],
   ['10,000 point reads at once', 'point-reads', 'keep', PEERS, 4],
   ['100,000 rows read as objects', 'scan', 'keep', PEERS, 3],
   ['1,000 single inserts at once', 'burst-inserts', 'keep', PEERS, 3],
   ['2,000 point reads, one after another', 'serial-reads', 'keep', PEERS, 1],
   ['`GROUP BY` over 100,000 rows', 'group-by', 'keep', PEERS, 0.9],
+  ['`GROUP BY`, warm engine', 'warm-group-by', 'keep', PEERS, 0.9],
   ['First query on an empty database', 'first-query', 'keep', PEERS, 0.9],
   ['300 inserts, one after another', 'serial-inserts', 'keep', ['wa-idb'], 3],
   ['300 inserts, throttled', 'serial-inserts', 'keep-throttled', [...PEERS, 'wa-idb-relaxed'], 1],
