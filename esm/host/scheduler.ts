@@ -10,6 +10,8 @@ import { Queue } from './turns/queue.js';
 
 /** Calls awaited in a loop never leave the microtask queue, which would starve timers and storage. */
 const SLICE_MS = 10;
+/** A worker has no page to keep smooth, and with longer slices a burst needs fewer commits and saves. */
+const WORKER_SLICE_MS = 50;
 /** How long `close` waits for a callback transaction that is doing nothing. */
 const CLOSE_PATIENCE_MS = 1000;
 
@@ -19,6 +21,7 @@ export class Scheduler {
   readonly #route: (job: Job) => Task;
   readonly #queue = new Queue();
   readonly #cancellations = new Map<number, AbortController>();
+  readonly #sliceMs: number;
   #retries: Job[] = [];
   #running = false;
   #choreFailed = false;
@@ -29,6 +32,7 @@ export class Scheduler {
   constructor(parts: Parts, route: (job: Job) => Task) {
     this.#parts = parts;
     this.#route = route;
+    this.#sliceMs = parts.settings.readers === undefined ? SLICE_MS : WORKER_SLICE_MS;
   }
 
   /** A callback transaction is open, and no call waits for it. */
@@ -68,7 +72,7 @@ export class Scheduler {
 
   /** A promise when it is time to let other tasks run. */
   breathe(): Promise<void> | undefined {
-    if (performance.now() - this.#sliceStart <= SLICE_MS) return undefined;
+    if (performance.now() - this.#sliceStart <= this.#sliceMs) return undefined;
     return this.#parts.platform.nextTask().then(() => {
       this.#sliceStart = performance.now();
     });
@@ -209,7 +213,7 @@ export class Scheduler {
   #performGroup(first: Job): undefined {
     const { session } = this.#parts;
     const jobs: Job[] = [];
-    const end = performance.now() + SLICE_MS;
+    const end = performance.now() + this.#sliceMs;
     const outcomes = runTogether(session, () => {
       const job = jobs.length === 0 ? first : this.#queue.next;
       if (!job || !canShare(session, job.request)) return undefined;
