@@ -1,3 +1,4 @@
+import { median } from '../report/numbers.js';
 import { check, checkInserted } from './check.js';
 import { applyEdit, planEdits } from './edits.js';
 import {
@@ -125,10 +126,14 @@ async function timeRead(open, expected, read, warm) {
   const db = await open();
   await read(db);
   if (warm) await letCompile();
-  const { result, ms } = await timed(() => read(db));
-  check('the rows read', result, expected);
+  const times = [];
+  for (let pass = 0; pass < (warm ? 5 : 1); pass++) {
+    const { result, ms } = await timed(() => read(db));
+    check('the rows read', result, expected);
+    times.push(ms);
+  }
   await release(db);
-  return { ms };
+  return { ms: median(times) };
 }
 
 async function timeOpening(open, expected, read) {
